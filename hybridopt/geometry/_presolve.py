@@ -1,0 +1,200 @@
+"""Finding a point of the region and its hidden equalities, or the constraints in conflict."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import linprog
+
+from hybridopt.geometry._frame import Frame, unit_rows
+from hybridopt.geometry._nearest import DualNewton, least_distance
+from hybridopt.geometry._projection import Projector
+from hybridopt.geometry._scaling import drop_huge
+from hybridopt.geometry._system import TOLERANCE, System
+from hybridopt.geometry.types import Array, Indices, Mask
+
+_CONSISTENT = 25.0  # rows that disagree by fewer tolerances than this were rounded, not wrong
+_LARGE = 60
+
+
+def frame_of(system: System) -> Frame:
+    """Sort a system's rows into equalities and one-sided inequalities."""
+    lower, upper = drop_huge(system.lower, system.upper)
+    low, high = system.row_lower, system.row_upper
+    equal = low == high
+    far = 1e15 * np.maximum(np.abs(system.matrix) @ system.scale, 1.0)
+    above, below = ~equal & (low > -far), ~equal & (high < far)
+    return Frame(
+        lower,
+        upper,
+        system.matrix[equal],
+        low[equal],
+        np.vstack([system.matrix[below], -system.matrix[above]]),
+        np.concatenate([high[below], -low[above]]),
+        system.scale,
+    )
+
+
+def feasible_point(system: System, frame: Frame, guess: Array) -> Array | None:
+    """A point of the region near `guess`, or None if the region is empty."""
+    if frame.size >= _LARGE:
+        # A point clear of all faces spares the search for hidden equalities.
+        for share in (1e-2, 1e-5):
+            margin = share * np.minimum(frame.weight, frame.upper - frame.lower)
+            inner = frame.replace(
+                lower=frame.lower + margin,
+                upper=frame.upper - margin,
+                limit=frame.limit - share * frame.reach[2 * frame.size :],
+            )
+            x = DualNewton(inner).solve(guess)
+            if x is not None and system.inside(x):
+                return x
+    x, passed = Projector(system, frame).project_one(guess)
+    return x if passed or is_consistent(system, x) else None
+
+
+def is_consistent(system: System, x: Array) -> bool:
+    """Whether `x` misses the rows by no more than rounding in the user's data explains."""
+    return bool((np.abs(system.miss(x)) <= _CONSISTENT * system.tolerance(x)).all())
+
+
+def expose_equalities(system: System, frame: Frame, x: Array) -> tuple[Frame, Array]:
+    """Turn faces that the whole region lies on into equalities, and step off the others.
+
+    Either a direction leads away from all the faces that meet at `x`, or some of their
+    normals cancel (Gordan's theorem), and then no point of the region can leave those.
+
+    Returns:
+        The frame with every equality explicit, and a point in its relative interior.
+    """
+    while True:
+        faces = frame.faces
+        blur = TOLERANCE * frame.magnitude(np.abs(x) + system.unit)[faces] / frame.reach[faces]
+        distance = frame.distance(x)
+        touching = distance <= blur
+        if not touching.any():
+            return frame, x
+        while True:
+            normals = frame.normals(faces[touching])
+            hidden = _opposed(normals)
+            if hidden.any():
+                break
+            away, weights = least_distance(normals, -np.ones(len(normals)))
+            if away is None:
+                hidden = weights >= 1e-9 * weights.max()
+                break
+            length = float(np.linalg.norm(away))
+            away /= length
+            rate = distance - frame.distance(x + frame.weight * away)
+            room = np.full(faces.size, np.inf)
+            np.divide(distance, rate, out=room, where=~touching & (rate > 0))
+            step = min(room.min() / 2, 0.5)
+            y = x + step * frame.weight * away
+            if (frame.distance(y) > 0.05 * blur).all():
+                return frame, y
+            if step == 0.5:  # a wedge too narrow for floating point
+                hidden = weights >= 1e-3 * weights.max()
+                break
+            touching[room.argmin()] = True
+        frame = _with_equalities(frame, faces[touching][hidden])
+        x = frame.clip(frame.settle(x))
+
+
+def _opposed(normals: Array) -> Mask:
+    """Mark normals whose opposite is there too: the usual hidden equality, found all at once."""
+    partner = (normals @ normals.T).argmin(axis=1)
+    opposed: Mask = np.linalg.norm(normals + normals[partner], axis=1) < 1e-14
+    return opposed
+
+
+def _with_equalities(frame: Frame, faces: Indices) -> Frame:
+    n = frame.size
+    chosen = np.zeros(frame.reach.size, dtype=bool)
+    chosen[faces] = True
+    at_lower, at_upper, rows = chosen[:n], chosen[n : 2 * n], chosen[2 * n :]
+    return frame.replace(
+        lower=np.where(at_upper & ~at_lower, frame.upper, frame.lower),
+        upper=np.where(at_lower, frame.lower, frame.upper),
+        equal=np.vstack([frame.equal, frame.less[rows]]),
+        target=np.concatenate([frame.target, frame.limit[rows]]),
+        less=frame.less[~rows],
+        limit=frame.limit[~rows],
+    )
+
+
+def describe_conflict(system: System, guess: Array, row_names: Sequence[str]) -> str:
+    """Name constraints that cannot hold together, such that none of them can be left out."""
+    n, m = guess.size, len(system.matrix)
+    lower, upper = drop_huge(system.lower, system.upper)
+
+    def conflict(members: Indices) -> bool:
+        kept = np.zeros(2 * n + m, dtype=bool)
+        kept[members] = True
+        rows = kept[2 * n :]
+        part = System(
+            np.where(kept[:n], lower, -np.inf),
+            np.where(kept[n : 2 * n], upper, np.inf),
+            system.matrix[rows],
+            system.row_lower[rows],
+            system.row_upper[rows],
+            system.scale,
+        )
+        return feasible_point(part, frame_of(part), guess) is None
+
+    members = _suspects(system, guess)
+    if members is None or (members.size <= _LARGE and not conflict(members)):
+        members = np.flatnonzero(np.concatenate([np.isfinite([*lower, *upper]), np.ones(m)]))
+    if members.size <= _LARGE:
+        members = _irreducible(members, conflict)
+    rows = [row_names[i - 2 * n] for i in members if i >= 2 * n]
+    bounds = [
+        f"x[{i}] >= {lower[i]:.12g}" if i < n else f"x[{i - n}] <= {upper[i - n]:.12g}"
+        for i in members
+        if i < 2 * n
+    ]
+    text = _listed(rows) + (f", with the bounds {_listed(bounds)}" if bounds else "")
+    verdict = "This cannot hold" if members.size == 1 else "These cannot all hold"
+    return (
+        f"No point meets the bounds and linear constraints. {verdict}: {text}. "
+        "Correct, relax or remove one of them."
+    )
+
+
+def _suspects(system: System, guess: Array) -> Indices | None:
+    """The constraints in a proof of emptiness. At a vertex of the proofs none is superfluous."""
+    from scipy import sparse
+
+    n, m = guess.size, len(system.matrix)
+    lower, upper = drop_huge(system.lower, system.upper)
+    rows, lengths = unit_rows(system.matrix * system.scale)
+    values = system.matrix @ guess
+    slack = np.concatenate(
+        [
+            (guess - lower) / system.scale,
+            (upper - guess) / system.scale,
+            (values - system.row_lower) / lengths,
+            (system.row_upper - values) / lengths,
+        ]
+    )
+    owner = np.concatenate([np.arange(2 * n + m), 2 * n + np.arange(m)])
+    present = np.flatnonzero(slack < 1e12)
+    identity, columns = sparse.identity(n), sparse.csc_matrix(rows.T)
+    normals = sparse.hstack([-identity, identity, -columns, columns], format="csc")
+    proofs = sparse.vstack([normals[:, present], sparse.csc_matrix(slack[present])])
+    result = linprog(
+        np.ones(present.size), A_eq=proofs, b_eq=np.append(np.zeros(n), -1.0), method="highs-ds"
+    )
+    return np.unique(owner[present[result.x > 0]]) if result.success else None
+
+
+def _irreducible(members: Indices, conflict: Callable[[Indices], bool]) -> Indices:
+    """Drop each member that the conflict can do without."""
+    for member in members:
+        others = members[members != member]
+        if conflict(others):
+            members = others
+    return members
+
+
+def _listed(names: list[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,0 +1,93 @@
+"""Projection that picks a solver, checks its answer and refines it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hybridopt.geometry._frame import Frame
+from hybridopt.geometry._nearest import DualNewton, by_least_distance, onto_one_row
+from hybridopt.geometry._system import STRICT, System
+from hybridopt.geometry.types import Array, Mask
+
+_DRIFT = 100.0  # a miss of up to this many tolerances is put down to rounding
+_NEWTON_FROM = 60  # the number of variables from which the dual method is the faster
+
+
+class Projector:
+    """Finds nearest points in a frame's metric that pass the system's test."""
+
+    def __init__(self, system: System, frame: Frame) -> None:
+        self._system, self._frame = system, frame
+
+    @cached_property
+    def _newton(self) -> DualNewton:
+        return DualNewton(self._frame)
+
+    def project(self, points: Array) -> tuple[Array, Mask]:
+        """Project finite points, given as rows, and tell for which of them that succeeded."""
+        system, frame = self._system, self._frame
+        result = system.clip(points)
+        done = system.inside(result, STRICT)
+        if 0 not in done.tobytes():
+            return result, done
+        if len(frame.equal) == 1:
+            result[~done] = self._onto_one_row(points[~done], result[~done])
+            done = system.inside(result, STRICT)
+        for i in np.flatnonzero(~done):
+            result[i], done[i] = self.project_one(points[i])
+        return result, done
+
+    def _onto_one_row(self, points: Array, clipped: Array) -> Array:
+        frame = self._frame
+        row, target = frame.equal[0], frame.target[0]
+        drifted = np.abs(points - clipped) @ np.abs(row) + np.abs(clipped @ row - target)
+        stay = (drifted < 1e-11 * (np.abs(clipped) @ np.abs(row)))[:, None]
+        lower, upper = frame.lower, frame.upper
+        if 1 in stay.tobytes():  # mend drift without lifting variables off their bounds
+            stay = stay & ((clipped == lower) | (clipped == upper))
+            lower, upper = np.where(stay, clipped, lower), np.where(stay, clipped, upper)
+        return self._snap(onto_one_row(points, row, target, lower, upper, frame.weight))
+
+    def project_one(self, x: Array) -> tuple[Array, bool]:
+        """Project one point. Solving again from the answer removes the error of a long step."""
+        system, frame = self._system, self._frame
+        y = system.clip(x)
+        if (np.abs(y - x) <= 1e-11 * frame.scale).all() and self._is_drift(y):
+            y = system.polish(y)
+            if system.inside(y, STRICT):
+                return y, True
+        for attempt in range(5):
+            found = None
+            if attempt < 2 and frame.size >= _NEWTON_FROM:
+                found = self._newton.solve(x)
+            if found is None:
+                found = by_least_distance(frame, x, system.unit)
+            if found is None:
+                return y, False
+            x = y = self._snap(system.clip(found))
+            if system.inside(y, STRICT):
+                return y, True
+            if attempt or self._is_drift(y):
+                y = system.polish(y)
+                if system.inside(y, STRICT):
+                    return y, True
+        return y, False
+
+    def _is_drift(self, x: Array) -> bool:
+        return bool((np.abs(self._system.miss(x)) <= _DRIFT * self._system.tolerance(x)).all())
+
+    def _snap(self, points: Array) -> Array:
+        """Put variables that are within rounding of a bound exactly on it."""
+        frame = self._frame
+        blur = 2e-15 * np.abs(points) + 1e-13 * self._system.unit
+        points = np.where(points - frame.lower <= blur, frame.lower, points)
+        return np.where(frame.upper - points <= blur, frame.upper, points)
+
+
+def retreat(system: System, center: Array, x: Array) -> Array:
+    """The last resort: a point that passes the test, on the way from `x` to the centre."""
+    for share in (1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.25, 0.5, 0.75, 0.9, 0.99):
+        y = system.polish(system.clip(x + share * (center - x)))
+        if system.inside(y, STRICT):
+            return y
+    return center

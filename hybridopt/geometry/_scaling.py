@@ -1,0 +1,117 @@
+"""Each variable's natural length, from whatever the problem tells about it."""
+
+import numpy as np
+
+from hybridopt.geometry.types import Array, Mask
+
+_HUGE = 1e15  # a limit this far out is somebody's way to write "none"
+_TINY = 1e-3  # evidence below this suggests small units
+_SAME_UNITS = 100.0  # evidence within this ratio gives one common scale
+_PASSES = 6
+
+
+def drop_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Replace limits such as 1e20 by infinity, unless the other limit is of their order."""
+    return (
+        np.where(lower / _HUGE <= -np.maximum(-upper, 1.0), -np.inf, lower),
+        np.where(upper / _HUGE >= np.maximum(lower, 1.0), np.inf, upper),
+    )
+
+
+def scale_and_guess(
+    lower: Array,
+    upper: Array,
+    matrix: Array,
+    row_lower: Array,
+    row_upper: Array,
+    reference: Array | None,
+) -> tuple[Array, Array]:
+    """Return the variables' lengths, and a point in the bounds near the middle of the region."""
+    hint = np.zeros(lower.size) if reference is None else reference
+    hint = np.where(np.isfinite(hint), hint, 0.0)
+    low, high, pinned = _tighten(lower, upper, matrix, row_lower, row_upper)
+    bounded = np.isfinite(low) & np.isfinite(high)
+    middle = np.where(bounded, low, 0.0) / 2 + np.where(bounded, high, 0.0) / 2
+    # The range of a pinned variable is rounding noise, which says nothing about its units.
+    scale = np.where(pinned, upper - lower, high - low)
+    scale = np.where(pinned & (middle != 0), np.minimum(scale, np.abs(middle)), scale)
+    scale = np.where(lower == upper, np.abs(lower), scale)
+    unknown = ~np.isfinite(scale) | (scale <= 0)
+    if unknown.any():
+        sizes = np.where(bounded, np.maximum(np.abs(low), np.abs(high)), 0.0)
+        from_rows = _row_evidence(matrix, row_lower, row_upper, sizes)
+        place = np.abs(np.clip(hint, low, high))
+        # A bound such as x >= 1e-9 guards a logarithm and is no sign of small units.
+        place = np.where((place < 1) & (place != np.abs(hint)), np.abs(hint).clip(max=1), place)
+        known = scale[~unknown & (lower < upper)].max(initial=0.0)
+        scale[unknown] = _infer(place[unknown], from_rows[unknown], known)
+    margin = scale * (1.0 if reference is None else 0.1)
+    guess = np.where(bounded, middle, np.clip(hint, low + margin, high - margin))
+    return scale, np.clip(guess, lower, upper)
+
+
+def _tighten(
+    lower: Array, upper: Array, matrix: Array, row_lower: Array, row_upper: Array
+) -> tuple[Array, Array, Mask]:
+    """Propagate the rows into the bounds, and mark the variables that are left no room."""
+    rows = np.vstack([matrix[np.isfinite(row_upper)], -matrix[np.isfinite(row_lower)]])
+    limits = np.concatenate([row_upper[np.isfinite(row_upper)], -row_lower[np.isfinite(row_lower)]])
+    low, high, pinned = lower, upper, lower == upper
+    positive, negative = rows > 0, rows < 0
+    columns = np.arange(lower.size)
+    for _ in range(_PASSES if limits.size else 0):
+        least = rows * np.where(positive, low, np.where(negative, high, 0.0))
+        with np.errstate(all="ignore"):
+            implied = (limits[:, None] - _sum_of_others(least)) / rows
+            noise = 1e-12 * (np.abs(limits)[:, None] + _sum_of_others(np.abs(least))) / np.abs(rows)
+        floors, ceilings = np.where(negative, implied, -np.inf), np.where(positive, implied, np.inf)
+        i, k = floors.argmax(axis=0), ceilings.argmin(axis=0)
+        floor, ceiling = floors[i, columns], ceilings[k, columns]
+        blur = np.where(floor > low, noise[i, columns], 0.0)
+        blur += np.where(ceiling < high, noise[k, columns], 0.0)
+        new_low = np.clip(floor, low, high)
+        new_high = np.clip(ceiling, new_low, high)
+        pinned = pinned | (new_high - new_low <= blur)
+        progress = (new_high - new_low < 0.9 * (high - low)).any() or (
+            (np.isinf(low) != np.isinf(new_low)) | (np.isinf(high) != np.isinf(new_high))
+        ).any()
+        low, high = new_low, new_high
+        if not progress:
+            break
+    return low, high, pinned
+
+
+def _sum_of_others(terms: Array) -> Array:
+    """Sum each row without each entry in turn. Subtracting it would cancel, or give inf - inf."""
+    total = np.zeros_like(terms)
+    total[:, 1:] = np.cumsum(terms[:, :-1], axis=1)
+    total[:, :-1] += np.cumsum(terms[:, :0:-1], axis=1)[:, ::-1]
+    return total
+
+
+def _row_evidence(matrix: Array, row_lower: Array, row_upper: Array, sizes: Array) -> Array:
+    """The size at which each variable matters in its rows (geometric mean), or 0 if unknown."""
+    weights = np.abs(matrix)
+    limits = np.abs(np.stack([row_lower, row_upper]))
+    level = np.where(np.isfinite(limits), limits, 0.0).max(axis=0) + weights @ sizes
+    # A row such as x - y >= 1e-9 only keeps the variables apart, so it cannot make them small.
+    apart = ((row_lower > 0) & np.isinf(row_upper)) | ((row_upper < 0) & np.isinf(row_lower))
+    level[apart & (level < _TINY * weights.max(axis=1, initial=0.0))] = 0.0
+    told = (weights > 0) & (level > 0)[:, None]
+    logs = np.log(np.divide(level[:, None], weights, out=np.ones_like(weights), where=told))
+    count = told.sum(axis=0)
+    return np.where(count > 0, np.exp(logs.sum(axis=0) / np.maximum(count, 1)), 0.0)
+
+
+def _infer(place: Array, from_rows: Array, known: float) -> Array:
+    """Scales for variables without a finite range, equal unless the evidence is far apart."""
+    evidence = np.where(place > 0, np.maximum(place, np.minimum(from_rows, 1.0)), from_rows)
+    largest = max(evidence.max(), known)
+    usual = largest if 0 < largest < _TINY else 1.0
+    small_units = (from_rows > 0) & (evidence < _TINY)
+    evidence = np.where(small_units, evidence, np.maximum(evidence, usual))
+    scale = np.zeros_like(evidence)
+    while (left := scale == 0).any():
+        group = left & (evidence <= _SAME_UNITS * evidence[left].min())
+        scale[group] = evidence[group].mean()
+    return scale

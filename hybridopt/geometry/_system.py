@@ -1,0 +1,119 @@
+"""The constraints as the user gave them, and the test of whether a point meets them."""
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from hybridopt.geometry._scaling import drop_huge
+from hybridopt.geometry.types import Array, Mask
+
+TOLERANCE = 4e-13
+"""How far a row may be missed, as a share of the size of its terms at the point."""
+
+STRICT = 0.5
+"""The share of the tolerance that mended points use, so that they pass in any order of summing."""
+
+_FAR = 1e150  # stands in for a missing bound: it keeps out infinity, and squares stay finite
+
+
+class System:
+    """Bounds and two-sided rows, with the tolerance of each row."""
+
+    def __init__(
+        self,
+        lower: Array,
+        upper: Array,
+        matrix: Array,
+        row_lower: Array,
+        row_upper: Array,
+        scale: Array,
+    ) -> None:
+        low, high = drop_huge(lower, upper)
+        self.lower = np.where(np.isinf(low), np.maximum(lower, -_FAR), lower)
+        self.upper = np.where(np.isinf(high), np.minimum(upper, _FAR), upper)
+        self.matrix, self.row_lower, self.row_upper = matrix, row_lower, row_upper
+        self.scale = scale
+        # The size below which a variable counts as zero. The cap keeps wide bounds from
+        # loosening the rows at a point of ordinary size.
+        self.unit = 0.01 * np.maximum(np.minimum(scale, 1.0), 1e-9 * scale)
+        self._weights = TOLERANCE * np.abs(matrix)
+        nearest_zero = np.abs(np.clip(0.0, row_lower, row_upper))
+        self._floor: Array = np.zeros(len(matrix))
+        self.widen(self._weights @ self.unit + TOLERANCE * nearest_zero)
+
+    def widen(self, floor: Array) -> None:
+        """Let each row be missed by at least `floor`."""
+        self._floor = np.maximum(self._floor, floor)
+        self._surely_above = self.row_lower - self._floor
+        self._surely_below = self.row_upper + self._floor
+        self._only_row = (
+            (self.matrix[0], float(self._surely_above[0]), float(self._surely_below[0]))
+            if len(self.matrix) == 1
+            else None
+        )
+
+    def tolerance(self, points: Array) -> Array:
+        """How far each row may be missed at each point."""
+        return np.abs(points) @ self._weights.T + self._floor
+
+    def miss(self, points: Array) -> Array:
+        """How far each row's value is above (positive) or below (negative) its range."""
+        values = points @ self.matrix.T
+        miss: Array = values - np.minimum(np.maximum(values, self.row_lower), self.row_upper)
+        return miss
+
+    def clip(self, points: Array) -> Array:
+        """The nearest points within the bounds."""
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def contains(self, x: Array) -> bool:
+        """Test one point. Searching a mask's bytes takes a fifth of the time of `all`."""
+        if 0 in (self.lower <= x).tobytes() or 0 in (x <= self.upper).tobytes():
+            return False
+        if self._only_row is not None:
+            row, low, high = self._only_row
+            value = float(row.dot(x))
+            if low <= value <= high:
+                return True
+            return max(low - value, value - high) <= float(self._weights[0].dot(np.abs(x)))
+        if not self._floor.size:
+            return True
+        values = self.matrix.dot(x)
+        excess = np.maximum(self._surely_above - values, values - self._surely_below)
+        if 0 not in (excess <= 0.0).tobytes():
+            return True
+        return 0 not in (excess <= self._weights.dot(np.abs(x))).tobytes()
+
+    def inside(self, points: Array, share: float = 1.0) -> Mask:
+        """Test each point, allowing the rows a share of their tolerance."""
+        within = (self.lower <= points) & (points <= self.upper)
+        result: Mask = np.logical_and.reduce(within, axis=-1)
+        if not self._floor.size:
+            return result
+        if 0 in within.tobytes():
+            points = np.where(within, points, 0.0)
+        met = np.abs(self.miss(points)) <= share * self.tolerance(points)
+        result &= np.logical_and.reduce(met, axis=-1)
+        return result
+
+    def polish(self, x: Array) -> Array:
+        """Remove rounding errors from the rows, leaving variables that are on a bound there.
+
+        Each variable moves in proportion to its size and each row counts in inverse
+        proportion to its tolerance, so the error ends up where it is harmless. Redundant
+        rows take part too.
+        """
+        held = self.row_lower == self.row_upper
+        for _ in range(4):
+            miss, tolerance = self.miss(x), self.tolerance(x)
+            free = (self.lower < x) & (x < self.upper)
+            if (np.abs(miss) <= STRICT * tolerance).all() or not free.any():
+                break
+            held = (held | (miss != 0)) & (tolerance > 0)
+            size = (np.abs(x) + self.unit)[free] * TOLERANCE
+            rows = self.matrix[held][:, free] * size / tolerance[held, None]
+            wanted = miss[held] / tolerance[held]
+            move = lstsq(rows, wanted, cond=1e-11, lapack_driver="gelsy", check_finite=False)[0]
+            x = x.copy()
+            x[free] -= size * move
+            x = self.clip(x)
+        return x

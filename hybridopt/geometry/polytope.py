@@ -1,0 +1,250 @@
+"""The region in which every evaluation lies."""
+
+import zlib
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from hybridopt.geometry import _presolve
+from hybridopt.geometry._cone import cone_generators
+from hybridopt.geometry._interior import Interior, analytic_center, is_interior, window
+from hybridopt.geometry._projection import Projector, retreat
+from hybridopt.geometry._scaling import drop_huge, scale_and_guess
+from hybridopt.geometry._system import STRICT, System
+from hybridopt.geometry.errors import InfeasibleError
+from hybridopt.geometry.limits import check_size
+from hybridopt.geometry.types import Array, Mask
+
+
+def _frozen(values: Array) -> Array:
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array
+
+
+class Polytope:
+    """The points with `lower <= x <= upper` and `row_lower <= matrix @ x <= row_upper`.
+
+    Components meet it as `context.region`. It never changes, and its arrays are read-only.
+
+    Args:
+        lower: Lower bounds, shape `(n,)`; `-inf` for none.
+        upper: Upper bounds; `inf` for none.
+        matrix: The linear constraints, shape `(m, n)`; `m` may be 0.
+        row_lower: The rows' lower limits, shape `(m,)`.
+        row_upper: The rows' upper limits, equal to the lower ones for an equality.
+        row_names: What error messages call the rows.
+        reference: A typical point, feasible or not. It hints at the place and the scale of
+            variables without bounds.
+
+    Attributes:
+        size: The number of variables, `n`.
+        dimension: The number of free dimensions, `d`; 0 if the region is one point.
+        scale: Each variable's natural length: the width of its range where that is finite.
+            *Scaled* lengths are those of `x / scale`.
+        center: A point well inside: the middle of a box, and in general the analytic centre.
+        row_scale: The typical size of each row's terms.
+
+    Raises:
+        InfeasibleError: If there is no such point.
+    """
+
+    def __init__(
+        self,
+        lower: Array,
+        upper: Array,
+        matrix: Array,
+        row_lower: Array,
+        row_upper: Array,
+        *,
+        row_names: Sequence[str] | None = None,
+        reference: Array | None = None,
+    ) -> None:
+        check_size(len(lower), len(matrix))
+        given = tuple(map(_frozen, (lower, upper, matrix, row_lower, row_upper)))
+        self.lower, self.upper, self.matrix, self.row_lower, self.row_upper = given
+        self.size = self.lower.size
+        if row_names is None:
+            row_names = [f"row {i}" for i in range(len(matrix))]
+        self._reference = None if reference is None else _frozen(reference)
+        _check_ranges(self.lower, self.upper, [f"x[{i}]" for i in range(self.size)])
+        _check_ranges(self.row_lower, self.row_upper, row_names)
+
+        scale, guess = scale_and_guess(
+            *drop_huge(self.lower, self.upper),
+            self.matrix,
+            *drop_huge(self.row_lower, self.row_upper),
+            self._reference,
+        )
+        self.scale = _frozen(scale)
+        system = System(self.lower, self.upper, self.matrix, *given[3:], scale=self.scale)
+        self._system = system
+        self._frame = _presolve.frame_of(system)
+        self._window = window(self._frame, guess)
+        self.center = _frozen(self._find_center(guess, row_names) if len(matrix) else guess)
+        self.dimension = self._frame.dimension
+        self._projector = Projector(system, self._frame)
+        sizes = np.abs(self.matrix) @ (np.abs(self.center) + self._frame.weight / 2)
+        self.row_scale = _frozen(np.where(sizes > 0, sizes, 1.0))
+
+    def _find_center(self, guess: Array, row_names: Sequence[str]) -> Array:
+        system = self._system
+        start = _presolve.feasible_point(system, self._frame, guess)
+        if start is None:
+            raise InfeasibleError(_presolve.describe_conflict(system, guess, row_names))
+        self._frame, x = _presolve.expose_equalities(system, self._frame, start)
+        self._window = window(self._frame, x)
+        x = analytic_center(self._frame, self._window, x)
+        x = Projector(system, self._frame).project_one(x)[0]
+        if not _presolve.is_consistent(system, x):
+            x = start
+        if not system.inside(x, STRICT):
+            system.widen(np.abs(system.miss(x)) / STRICT)
+        return x
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arrays = (self.lower, self.upper, self.matrix, self.row_lower, self.row_upper)
+        return partial(type(self), reference=self._reference), arrays
+
+    def __repr__(self) -> str:
+        return (
+            f"<Polytope: {self.size} variables, {len(self.matrix)} rows, "
+            f"dimension {self.dimension}>"
+        )
+
+    @cached_property
+    def basis(self) -> Array:
+        """Shape `(n, d)`: `x = center + basis @ z`. The columns are orthonormal once scaled."""
+        return _frozen(self._frame.null_space * self.scale[:, None])
+
+    def to_free(self, x: Array) -> Array:
+        """The free coordinates `z` of one point, or of each row."""
+        return ((x - self.center) / self.scale) @ self._frame.null_space
+
+    def from_free(self, z: Array) -> Array:
+        """The point with free coordinates `z`, or one for each row. It may lie beyond a face."""
+        return self.center + z @ self.basis.T
+
+    @cached_property
+    def faces(self) -> tuple[Array, Array]:
+        """Unit `normals`, shape `(k, d)`, and `offsets`: the region is `normals @ z <= offsets`."""
+        frame = self._frame
+        normals = frame.normals(frame.faces) @ frame.null_space
+        return _frozen(normals), _frozen(frame.distance(self.center))
+
+    @cached_property
+    def equalities(self) -> tuple[Array, Array]:
+        """`n - d` independent rows `E`, and `e`, with `E @ x = e` on the whole region.
+
+        The user's rows come first, hidden equalities among them; then one for each fixed variable.
+        """
+        frame = self._frame
+        fixed = np.flatnonzero(frame.weight == 0)
+        axes = np.zeros((fixed.size, self.size))
+        axes[np.arange(fixed.size), fixed] = 1.0
+        return (
+            _frozen(np.vstack([frame.equal, axes])),
+            _frozen(np.concatenate([frame.target, frame.lower[fixed]])),
+        )
+
+    def contains(self, x: Array) -> bool:
+        """Whether one point is within the bounds exactly, and within the rows up to rounding."""
+        return self._system.contains(x)
+
+    def inside(self, points: Array) -> Mask:
+        """The test of `contains`, for each row."""
+        return self._system.inside(points)
+
+    @cached_property
+    def _euclidean(self) -> Projector:
+        uniform = np.full(self.size, self.scale.max())
+        return Projector(self._system, self._frame.replace(scale=uniform))
+
+    def project(self, points: Array, *, scaled: bool = True) -> Array:
+        """The nearest point of the region to one point, or to each row.
+
+        Args:
+            points: Any points. A NaN counts as the centre's value, and an infinity as far away.
+            scaled: Measure distance in units of `scale`; if false, in the variables' own units.
+        """
+        rows = np.atleast_2d(np.asarray(points, dtype=np.float64))
+        if 0 in (np.abs(rows) < 1e100).tobytes():
+            far = self._system.clip(self.center + 1e6 * self.scale * np.sign(np.nan_to_num(rows)))
+            wild = ~(np.abs(rows) < 1e100) & ~((self._system.clip(rows)) == rows)
+            rows = np.where(wild, far, rows)
+        with np.errstate(all="ignore"):
+            result, done = (self._projector if scaled else self._euclidean).project(rows)
+            if 0 in done.tobytes():
+                for i in np.flatnonzero(~done):
+                    x = np.where(np.isfinite(result[i]), result[i], self.center)
+                    x, passed = self._projector.project_one(x)
+                    result[i] = x if passed else retreat(self._system, self.center, x)
+        return result.reshape(np.shape(points))
+
+    @cached_property
+    def _interior(self) -> Interior | None:
+        if not is_interior(self._frame, self._window, self.center):
+            return None
+        return Interior(self._frame, self._window, self.center)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """`count` independent and nearly uniform points of the region, as rows.
+
+        Where there is no bound, they stay within a few `scale` of the centre.
+        """
+        if not count or not len(self.matrix) or self._interior is None:
+            return self.project(self.sample_box(rng, count))
+        return self.project(self._interior.sample(rng, count))
+
+    def sample_box(self, rng: np.random.Generator, count: int) -> Array:
+        """`count` points that are uniform in the bounds and ignore the rows."""
+        lower, upper = drop_huge(self.lower, self.upper)
+        lower = np.where(np.isfinite(lower), lower, self._window[0])
+        upper = np.where(np.isfinite(upper), upper, self._window[1])
+        return self._system.clip(lower + (upper - lower) * rng.random((count, self.size)))
+
+    def max_step(self, x: Array, direction: Array) -> float:
+        """The largest `t >= 0` for which `x + t * direction` crosses no bound or inequality.
+
+        It may be infinite. The direction is taken to keep the equalities.
+        """
+        frame = self._frame
+        rate = np.concatenate([-direction, direction, frame.less @ direction])[frame.faces]
+        length = np.abs(direction / self.scale).max()
+        closing = rate > 1e-13 * length * frame.reach[frame.faces]
+        steps = frame.slack(x)[frame.faces][closing] / rate[closing]
+        return max(float(steps.min(initial=np.inf)), 0.0)
+
+    def tangent_cone(self, x: Array, radius: float, *, opposites: bool = True) -> Array:
+        """Directions that generate every move which approaches no face near `x`.
+
+        At a degenerate corner with hundreds of edges, they are a sample of those moves, and
+        the sample changes with `radius`.
+
+        Args:
+            x: A point of the region.
+            radius: The scaled distance within which a face counts as near.
+            opposites: Whether a direction that is free both ways is listed both ways.
+
+        Returns:
+            Rows of scaled length 1; none if the near faces surround `x`.
+        """
+        frame = self._frame
+        blur = 1e-12 * frame.magnitude(np.abs(x) + self._system.unit)[frame.faces]
+        near = frame.slack(x)[frame.faces] <= radius * frame.reach[frame.faces] + blur
+        normals = frame.normals(frame.faces[near]) @ frame.null_space
+        lines, rays = cone_generators(normals, zlib.crc32(np.append(x, radius).tobytes()))
+        steps = np.vstack([rays, lines, -lines] if opposites else [rays, lines])
+        steps = steps @ frame.null_space.T
+        steps[np.abs(steps) < 1e-14] = 0.0  # so that a step along a bound stays on it
+        return steps * self.scale
+
+
+def _check_ranges(lower: Array, upper: Array, names: Sequence[str]) -> None:
+    for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise InfeasibleError(
+            f"No value of {names[i]} is at least {lower[i]:g} and at most {upper[i]:g}. "
+            "Correct its limits."
+        )
