@@ -1,0 +1,157 @@
+"""The four kinds of constraint."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hybridopt.core.arrays import finite, floats, read_only, vector
+from hybridopt.core.validation import check_number
+from hybridopt.geometry import InfeasibleError
+from hybridopt.geometry.types import Array
+
+_BY_VALUE = attrs.cmp_using(eq=np.array_equal)
+
+
+@attrs.frozen(init=False)
+class Linear:
+    """Rows `lower <= matrix @ x <= upper`."""
+
+    matrix: Array = attrs.field(eq=_BY_VALUE)
+    lower: Array = attrs.field(eq=_BY_VALUE)
+    upper: Array = attrs.field(eq=_BY_VALUE)
+    name: str | None
+
+
+@attrs.frozen(init=False)
+class Nonlinear:
+    """Rows `lower <= function(x) <= upper`; how many is known once the function has run."""
+
+    function: Callable[[Any], Any]
+    lower: Array = attrs.field(eq=_BY_VALUE)
+    upper: Array = attrs.field(eq=_BY_VALUE)
+    tolerance: float | None
+    name: str | None
+
+
+class LinearEquality(Linear):
+    """The constraint `A @ x == b`.
+
+    Args:
+        A: One row of coefficients, or a matrix (dense or sparse) of them.
+        b: The right-hand side of each row, or one number for all.
+        name: What error messages call it.
+    """
+
+    def __init__(self, A: Any, b: Any, *, name: str | None = None) -> None:
+        matrix = _matrix("LinearEquality: A", A)
+        label = "LinearEquality: b"
+        value = vector(label, finite(label, b), len(matrix), "row of A")
+        _fill(self, matrix=matrix, lower=value, upper=value, name=name)
+
+
+class LinearInequality(Linear):
+    """The constraint `lower <= A @ x <= upper`.
+
+    Args:
+        A: One row of coefficients, or a matrix (dense or sparse) of them.
+        lower: The lower limit of each row, or one number for all. `None` is no limit.
+        upper: The upper limit, likewise.
+        name: What error messages call it.
+    """
+
+    def __init__(
+        self, A: Any, *, lower: Any = None, upper: Any = None, name: str | None = None
+    ) -> None:
+        matrix = _matrix("LinearInequality: A", A)
+        low, high = _limits("LinearInequality", lower, upper, len(matrix))
+        _fill(self, matrix=matrix, lower=low, upper=high, name=name)
+
+
+class Equality(Nonlinear):
+    """The constraint `h(x) == 0`.
+
+    Args:
+        h: A function that returns one number or several.
+        tolerance: How large `abs(h(x))` may be at a feasible point. Default: the problem's.
+        name: What error messages call it.
+    """
+
+    def __init__(
+        self, h: Callable[[Any], Any], *, tolerance: float | None = None, name: str | None = None
+    ) -> None:
+        _check_function("Equality", "h", h, tolerance)
+        zero = read_only(np.zeros(1))
+        _fill(self, function=h, lower=zero, upper=zero, tolerance=tolerance, name=name)
+
+
+class Inequality(Nonlinear):
+    """The constraint `lower <= g(x) <= upper`.
+
+    Args:
+        g: A function that returns one number or several.
+        lower: The lower limit of each value, or one number for all. `None` is no limit.
+        upper: The upper limit, likewise. Where the two are equal, the row is an equality.
+        tolerance: How far past a limit a feasible point may be. Default: the problem's.
+        name: What error messages call it.
+    """
+
+    def __init__(
+        self,
+        g: Callable[[Any], Any],
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        tolerance: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        _check_function("Inequality", "g", g, tolerance)
+        low, high = _limits("Inequality", lower, upper, None)
+        _fill(self, function=g, lower=low, upper=high, tolerance=tolerance, name=name)
+
+
+def _fill(constraint: object, **fields: object) -> None:
+    for field, value in fields.items():
+        object.__setattr__(constraint, field, value)
+
+
+def _matrix(name: str, value: Any) -> Array:
+    if callable(value):
+        raise TypeError(f"{name} takes coefficients. For a function, use Equality or Inequality.")
+    matrix = np.atleast_2d(finite(name, value))
+    if matrix.ndim > 2 or matrix.shape[1] == 0:
+        raise ValueError(f"{name} must be a row or a matrix, but has shape {matrix.shape}.")
+    return matrix
+
+
+def _check_function(kind: str, argument: str, function: object, tolerance: float | None) -> None:
+    if not callable(function):
+        raise TypeError(
+            f"{kind}: {argument} must be a function, not {function!r:.200}. "
+            f"For coefficients, use Linear{kind}."
+        )
+    if tolerance is not None:
+        check_number(f"{kind}: tolerance", tolerance, 0)
+
+
+def _limits(kind: str, lower: Any, upper: Any, rows: int | None) -> tuple[Array, Array]:
+    if lower is None and upper is None:
+        raise ValueError(f"{kind} needs a limit: give lower=, upper= or both.")
+    low = floats(f"{kind}: lower", lower, none=-np.inf)
+    high = floats(f"{kind}: upper", upper, none=np.inf)
+    rows = max(low.size, high.size) if rows is None else rows
+    low = vector(f"{kind}: lower", low, rows, "row")
+    high = vector(f"{kind}: upper", high, rows, "row")
+    if (row := first_crossed(low, high)) is not None:
+        raise InfeasibleError(
+            f"{kind}: no value lies between lower={low[row]:g} and upper={high[row]:g} "
+            f"in row {row}. Are they swapped?"
+        )
+    return low, high
+
+
+def first_crossed(lower: Array, upper: Array) -> int | None:
+    """Return the first index at which no real number lies between the limits."""
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    return int(crossed[0]) if crossed.size else None

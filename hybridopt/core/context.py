@@ -1,0 +1,250 @@
+"""Everything that a component may know of a run, and its only way to evaluate points."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridopt.core.log import Log
+from hybridopt.core.messages import Request, Search
+from hybridopt.core.points import Population, Trial
+from hybridopt.core.ranking import sort_keys
+from hybridopt.core.scope import Scope
+from hybridopt.core.stage import Stage
+from hybridopt.geometry import Polytope
+from hybridopt.geometry.types import Array, Indices, Mask
+
+if TYPE_CHECKING:
+    from hybridopt.core.protocols import ConstraintHandler, GlobalSearch, LocalSearch, Repair
+
+# Where a diverging search is held, so that squares of coordinates stay finite.
+_FAR = 1e100
+
+
+class Context:
+    """A component's view of the run. The driver makes it.
+
+    The methods that return a `Search` must be called with `yield from`.
+
+    Attributes:
+        region: The bounds and linear constraints.
+        rng: This stage's random numbers.
+        starts: The user's starting points as rows inside the region, best first. Often empty.
+        has_nonlinear: Whether the problem has nonlinear constraints.
+    """
+
+    def __init__(
+        self, log: Log, scope: Scope, starts: Array, handler: ConstraintHandler, repair: Repair
+    ) -> None:
+        self.region: Polytope = log.region
+        self.starts = starts
+        self.has_nonlinear = log.has_nonlinear
+        self._log = log
+        self._handler = handler
+        self._repairs: tuple[Repair, ...] = (repair,)
+        self._correct = getattr(repair, "correct", None) if log.has_nonlinear else None
+        self._enter(scope)
+
+    def _enter(self, scope: Scope) -> None:
+        self._scope = scope
+        self._stage = self._log.stage_code(scope.label or "start")
+        self.rng: np.random.Generator = scope.rng
+
+    # Evaluating
+
+    def evaluate(self, x: ArrayLike) -> Search[Trial]:
+        """Repair and evaluate one point. A known point costs nothing."""
+        point = np.asarray(x, dtype=np.float64)
+        if point.shape != (self.region.size,):
+            raise ValueError(
+                f"context.evaluate takes one point of shape ({self.region.size},), but got "
+                f"{point.shape}. For several, use context.evaluate_batch."
+            )
+        if self._correct is not None:
+            return (yield from self.evaluate_batch(point[None]))[0]
+        inside = self.region.contains(point)
+        if not inside:
+            point = self._repaired(point[None])[0]
+            inside = self.region.contains(point)
+        indices = yield Request((point,), (inside,), self._stage)
+        return Trial(self._log, indices[0])
+
+    def evaluate_batch(self, points: ArrayLike) -> Search[Population]:
+        """Repair and evaluate the rows of `points`, in parallel if the run has workers."""
+        rows = np.array(points, dtype=np.float64)
+        if rows.ndim != 2 or rows.shape[1] != self.region.size:
+            raise ValueError(
+                f"context.evaluate_batch takes points as rows of {self.region.size} numbers, but "
+                f"got shape {rows.shape}. For one point, use context.evaluate."
+            )
+        inside = self.region.inside(rows)
+        if np.count_nonzero(inside) < len(rows):
+            outside = ~inside
+            repaired = rows[outside] = self._repaired(rows[outside])
+            inside[outside] = self.region.inside(repaired)
+        indices = yield Request(rows, inside.tolist(), self._stage)
+        population = Population(self._log, np.array(indices, dtype=np.intp))
+        if self._correct is not None:
+            plain = copy.copy(self)
+            plain._correct = None
+            population = yield from self._correct(plain, population)
+        return population
+
+    def _repaired(self, points: Array) -> Array:
+        if np.count_nonzero(np.isfinite(points)) < points.size:
+            if np.isnan(points).any():
+                raise ValueError(f"The search in stage {self._scope.label!r} proposed NaN.")
+            points = np.clip(points, -_FAR, _FAR)
+        first, *outer = self._repairs
+        points = self._apply(first, points.copy())
+        for repair in outer:
+            outside = ~self.region.inside(points)
+            if np.count_nonzero(outside):
+                points[outside] = self._apply(repair, points[outside])
+        return points
+
+    def _apply(self, repair: Repair, points: Array) -> Array:
+        result = np.asarray(repair.repair(self, points), dtype=np.float64)
+        if result.shape != points.shape or np.count_nonzero(np.isfinite(result)) < result.size:
+            raise ValueError(
+                f"{type(repair).__name__}.repair must return finite points in the shape that it "
+                f"got, {points.shape}, but returned {result!r:.200}."
+            )
+        return np.minimum(np.maximum(result, self.region.lower), self.region.upper)
+
+    def initial_points(self, count: int) -> Array:
+        """Return `count` rows: the user's starting points, then random ones in the region."""
+        given = self.starts[:count]
+        if len(given) == count:
+            return given.copy()
+        return np.vstack([given, self.region.sample(self.rng, count - len(given))])
+
+    # Comparing
+
+    @overload
+    def better(self, first: Trial, second: Trial) -> bool: ...
+    @overload
+    def better(self, first: Population, second: Population) -> Mask: ...
+    def better(self, first: Any, second: Any) -> bool | Mask:
+        """Say whether `first` strictly beats `second`; for populations, member by member."""
+        if type(first) is Trial:
+            if not (self.has_nonlinear or first.violation or second.violation):
+                return bool(first.fun < second.fun)
+            pair = Population(self._log, np.array((first.index, second.index), dtype=np.intp))
+            keys = sort_keys(self._handler, self, pair)
+            return bool(keys[0] < keys[1])
+        if len(first) != len(second):
+            raise ValueError(f"Cannot pair populations of {len(first)} and {len(second)} points.")
+        keys = sort_keys(self._handler, self, Population.of(first, second))
+        return keys[: len(first)] < keys[len(first) :]
+
+    def order(self, points: Population) -> Indices:
+        """Return the positions of the members, best first. Ties keep their order."""
+        return sort_keys(self._handler, self, points).argsort(kind="stable")
+
+    def best_of(self, points: Population) -> Trial:
+        """Return the best member."""
+        return points[sort_keys(self._handler, self, points).argmin()]
+
+    def adapt(self, points: Trial | Population) -> None:
+        """Let the constraint handler adapt to the search's current points.
+
+        `publish` does this for a global search. A local search calls it between iterations.
+        """
+        adapt = getattr(self._handler, "adapt", None)
+        if adapt is not None:
+            points = Population.of(points)
+            if len(points := points[~points.failed]):
+                handler = adapt(self, points)
+                if handler is None:
+                    name = type(self._handler).__name__
+                    raise TypeError(f"{name}.adapt must return the handler to use from now on.")
+                self._handler = handler
+
+    def publish(self, population: Population) -> Search[Population]:
+        """End a generation: hand on `population`, and get back the one to continue with.
+
+        It comes back at the same length, with any points that the schedule wrote into it.
+        """
+        self.adapt(population)
+        result: Population = yield population
+        return result
+
+    # What the run knows
+
+    @property
+    def used(self) -> int:
+        """How many evaluations this stage has spent."""
+        return self._scope.used
+
+    @property
+    def remaining(self) -> int:
+        """The most that this stage can still spend. Other stages may take some of it."""
+        return self._scope.remaining
+
+    @property
+    def progress(self) -> float:
+        """`used / (used + remaining)`, which rises from 0 to 1."""
+        return self.used / max(self.used + self.remaining, 1)
+
+    @property
+    def best(self) -> Trial | None:
+        """The point that the run would return now; `None` until an evaluation succeeds."""
+        improvements = self._log.improvements
+        return Trial(self._log, improvements[-1]) if improvements else None
+
+    @property
+    def tolerances(self) -> tuple[Array, Array]:
+        """The feasibility tolerance of each column of `Population.residuals(linear=False)`."""
+        return self._log.nonlinear_rows.tolerances()
+
+    def evaluated(self, last: int | None = None) -> Population:
+        """Return the points that any stage has evaluated, or the `last` so many, oldest first."""
+        count = self._log.count
+        return Population(self._log, np.arange(0 if last is None else max(count - last, 0), count))
+
+    # Running other searches
+
+    def start_global(
+        self, search: GlobalSearch, *, name: str = "global", budget: int | None = None
+    ) -> Stage:
+        """Prepare `search` as a stage, which `advance` then runs.
+
+        Args:
+            search: The search.
+            name: Its label in the history, which also selects its random stream.
+            budget: The most that it may spend. Default: all that remains.
+        """
+        context = self._child(name, budget)
+        return Stage(context, search.explore(context), f"{type(search).__name__}.explore")
+
+    def start_local(
+        self, search: LocalSearch, start: Trial, *, name: str = "local", budget: int | None = None
+    ) -> Stage:
+        """Prepare `search` from `start` as a stage; the rest is as for `start_global`."""
+        context, source = self._child(name, budget), f"{type(search).__name__}.improve"
+        return Stage(context, search.improve(context, start), source, start)
+
+    def using(
+        self, *, constraint_handler: ConstraintHandler | None = None, repair: Repair | None = None
+    ) -> Context:
+        """Return this context with another handler, or with a repair that goes first.
+
+        The present repair still follows, so a search cannot loosen what its caller guarantees.
+        """
+        context = copy.copy(self)
+        if constraint_handler is not None:
+            context._handler = constraint_handler
+        if repair is not None:
+            context._repairs = (repair, *(each for each in self._repairs if each != repair))
+            if self.has_nonlinear:
+                context._correct = getattr(repair, "correct", self._correct)
+        return context
+
+    def _child(self, name: str, budget: int | None) -> Context:
+        context = copy.copy(self)
+        context._enter(self._scope.child(name, budget))
+        return context

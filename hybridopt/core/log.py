@@ -1,0 +1,165 @@
+"""The record of a run's evaluations, in growing arrays."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridopt.core.arrays import read_only
+from hybridopt.core.problem import Problem
+from hybridopt.core.rows import Rows
+from hybridopt.geometry.types import Array, Indices
+
+T = TypeVar("T", bound=np.generic)
+
+
+class Log:
+    """Every evaluated point with its raw values, and the one rule for which is best.
+
+    The arrays have spare room: only the first `count` rows are filled. A point has *failed* if
+    its objective or a constraint is not finite; its violation is then infinite. The best point is
+    the feasible one of least objective or, while none is feasible, the least violating one.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        region = self.region = problem.region
+        self._nonlinear = problem.nonlinear
+        self._tolerance = problem.tolerance
+        self.has_nonlinear = bool(self._nonlinear)
+        # An absolute tolerance alone would pass anything on a row in tiny units.
+        tolerance = problem.tolerance * np.minimum(region.row_scale, 1.0)
+        self.linear_rows = Rows(region.row_lower, region.row_upper, tolerance)
+        self._bounds = Rows(
+            region.lower, region.upper, problem.tolerance * np.minimum(region.scale, 1.0)
+        )
+        self.nonlinear_rows = Rows(np.empty(0), np.empty(0), np.empty(0))
+        self.sizes: tuple[int, ...] | None = None
+        """How many values each nonlinear constraint returns, once that is known."""
+
+        self.count = 0
+        self._x = np.empty((64, region.size))
+        self.x = read_only(self._x)
+        self.fun = np.empty(64)
+        self.constraints = np.empty((64, 0))
+        self.violation = np.empty(64)
+        self.feasible = np.empty(64, dtype=np.bool_)
+        self.inside = np.empty(64, dtype=np.bool_)
+        self.stage = np.empty(64, dtype=np.int32)
+        self.stage_codes: dict[str, int] = {}
+        self.improvements: list[int] = []
+        """The indices at which the best point changed; the last is the best point."""
+        self._best = (math.inf, math.inf)
+
+    def stage_code(self, label: str) -> int:
+        """Return the number that stands for `label` in `stage`."""
+        return self.stage_codes.setdefault(label, len(self.stage_codes))
+
+    def append(
+        self, x: Array, inside: bool, stage: int, fun: float, values: Sequence[Array] | None
+    ) -> int:
+        """Record an evaluation and return its index.
+
+        Args:
+            x: The point.
+            inside: Whether `region.contains(x)`.
+            stage: A number from `stage_code`.
+            fun: The objective's value; NaN if it raised.
+            values: A flat array for each nonlinear constraint, or `None` if there are none.
+
+        Raises:
+            ValueError: If a constraint returned the wrong number of values. Nothing is recorded.
+        """
+        index = self.count
+        if index == len(self.fun):
+            self._grow()
+        violation, feasible = 0.0, True
+        if self.has_nonlinear:
+            violation, feasible = self._store_constraints(index, values)
+        if not inside:
+            for worst, tolerable in (
+                self.linear_rows.judge(self.region.matrix @ x),
+                self._bounds.judge(x),
+            ):
+                violation, feasible = max(violation, worst), feasible and tolerable
+        if not math.isfinite(fun):
+            violation, feasible = math.inf, False
+        self._x[index] = x
+        self.fun[index] = fun
+        self.violation[index] = violation
+        self.feasible[index] = feasible
+        self.inside[index] = inside
+        self.stage[index] = stage
+        key = (0.0 if feasible else violation, fun)
+        if key < self._best and violation < math.inf:
+            self._best = key
+            self.improvements.append(index)
+        self.count = index + 1
+        return index
+
+    def residuals(self, indices: Indices, linear: bool) -> tuple[Array, Array]:
+        """Return the equality and inequality residuals of some points, nonlinear rows first."""
+        with np.errstate(invalid="ignore"):
+            equal, unequal = self.nonlinear_rows.residuals(self.constraints[indices])
+        if not linear or not len(self.linear_rows):
+            return equal, unequal
+        on_rows, under_rows = self.linear_rows.residuals(self.x[indices] @ self.region.matrix.T)
+        # Rounding inside the region is no violation, and a penalty must not see it as noise.
+        inside = self.inside[indices]
+        on_rows[inside] = 0.0
+        under_rows[inside] = np.minimum(under_rows[inside], 0.0)
+        return np.hstack([equal, on_rows]), np.hstack([unequal, under_rows])
+
+    def _store_constraints(self, index: int, values: Sequence[Array] | None) -> tuple[float, bool]:
+        if values is None:
+            self.constraints[index] = np.nan
+            return math.inf, False
+        sizes = tuple(map(len, values))
+        if sizes != self.sizes:
+            # A lone NaN is how a function of several values commonly says that it failed.
+            if any(len(value) == 1 and not math.isfinite(value[0]) for value in values):
+                return self._store_constraints(index, None)
+            self._lay_out(sizes)
+        row = self.constraints[index] = np.concatenate(values)
+        if np.count_nonzero(np.isfinite(row)) < len(row):
+            return math.inf, False
+        return self.nonlinear_rows.judge(row)
+
+    def _lay_out(self, sizes: tuple[int, ...]) -> None:
+        lower, upper, tolerance = [], [], []
+        for position, (constraint, size) in enumerate(zip(self._nonlinear, sizes, strict=True)):
+            label = constraint.name or f"Nonlinear constraint {position}"
+            if self.sizes is not None and size != self.sizes[position]:
+                raise ValueError(
+                    f"{label} returned {size} values, but {self.sizes[position]} before. "
+                    "It must return as many at every point."
+                )
+            if len(constraint.lower) not in (1, size):
+                raise ValueError(
+                    f"{label} returned {size} values, but has {len(constraint.lower)} limits. "
+                    "Give a limit for each value, or one for all."
+                )
+            own = constraint.tolerance
+            lower.append(np.broadcast_to(constraint.lower, size))
+            upper.append(np.broadcast_to(constraint.upper, size))
+            tolerance.append(np.full(size, self._tolerance if own is None else float(own)))
+        self.nonlinear_rows = Rows(*map(np.concatenate, (lower, upper, tolerance)))
+        self.constraints = np.full((len(self.fun), sum(sizes)), np.nan)
+        self.sizes = sizes
+
+    def _grow(self) -> None:
+        self._x = _doubled(self._x)
+        self.x = read_only(self._x)
+        self.constraints = _doubled(self.constraints)
+        self.violation = _doubled(self.violation)
+        self.feasible = _doubled(self.feasible)
+        self.inside = _doubled(self.inside)
+        self.stage = _doubled(self.stage)
+        self.fun = _doubled(self.fun)
+
+
+def _doubled(array: NDArray[T]) -> NDArray[T]:
+    larger = np.empty((2 * len(array), *array.shape[1:]), dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger

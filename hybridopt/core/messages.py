@@ -1,0 +1,33 @@
+"""What a search's generator yields on its way to the driver."""
+
+import sys
+from collections.abc import Generator, Iterable
+from typing import Any, TypeVar
+
+from typing_extensions import TypeAliasType
+
+from hybridopt.core.points import Population
+from hybridopt.geometry.types import Array
+
+
+class Request:
+    """Points to evaluate. The reply is a list of their indices in the log.
+
+    The driver evaluates at most `limit` new points, cuts the reply short there, and sets `spent`
+    to the number that it evaluated. Each stage on the way lowers `limit` to what it has left.
+    """
+
+    __slots__ = ("inside", "limit", "points", "spent", "stage")
+
+    def __init__(self, points: Iterable[Array], inside: Iterable[bool], stage: int) -> None:
+        self.points = points
+        self.inside = inside
+        self.stage = stage
+        self.limit = sys.maxsize
+        self.spent = 0
+
+
+T = TypeVar("T")
+
+Search = TypeAliasType("Search", Generator[Request | Population, Any, T], type_params=(T,))
+"""The type of a generator that evaluates points and then returns a `T`."""

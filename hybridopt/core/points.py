@@ -1,0 +1,128 @@
+"""Evaluated points, one at a time and as arrays."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridopt.core.arrays import read_only
+from hybridopt.core.log import Log
+from hybridopt.geometry.types import Array, Indices, Mask
+
+
+class Trial:
+    """One evaluated point. Only `Context` makes them.
+
+    Attributes:
+        x: Where it was evaluated, which is after any repair. Read-only.
+        fun: The objective's value; `inf` if the evaluation failed.
+        violation: The largest violation of any constraint; `inf` if the evaluation failed.
+        feasible: Whether every constraint holds to its tolerance.
+        index: Its position among the run's evaluations.
+    """
+
+    __slots__ = ("_log", "feasible", "fun", "index", "violation", "x")
+
+    def __init__(self, log: Log, index: int) -> None:
+        self._log = log
+        self.index = index
+        self.x: Array = log.x[index]
+        self.violation: float = log.violation.item(index)
+        self.fun: float = log.fun.item(index) if self.violation < math.inf else math.inf
+        self.feasible: bool = log.feasible.item(index)
+
+    @property
+    def failed(self) -> bool:
+        """Whether a function raised, or returned a value that is not finite."""
+        return self.violation == math.inf
+
+    def __repr__(self) -> str:
+        return f"Trial(x={self.x}, fun={self.fun}, violation={self.violation})"
+
+
+class Population:
+    """Evaluated points as read-only arrays, with a row or an entry for each.
+
+    An integer index gives a `Trial`; a slice, a mask or an index array gives a `Population`.
+
+    Attributes:
+        indices: Each member's position among the run's evaluations.
+    """
+
+    def __init__(self, log: Log, indices: Indices) -> None:
+        self._log = log
+        self.indices = indices
+
+    @classmethod
+    def of(cls, *parts: "Trial | Population") -> "Population":
+        """Join trials and populations, in order."""
+        indices = [[part.index] if isinstance(part, Trial) else part.indices for part in parts]
+        return cls(parts[0]._log, np.concatenate(indices))
+
+    @cached_property
+    def x(self) -> Array:
+        """The points, as rows."""
+        return read_only(self._log.x[self.indices])
+
+    @cached_property
+    def fun(self) -> Array:
+        """The objective's values; `inf` where the evaluation failed."""
+        return read_only(np.where(self.failed, np.inf, self._log.fun[self.indices]))
+
+    @cached_property
+    def violation(self) -> Array:
+        """Each point's largest violation; `inf` where the evaluation failed."""
+        return read_only(self._log.violation[self.indices])
+
+    @property
+    def feasible(self) -> Mask:
+        """Where every constraint holds to its tolerance."""
+        return self._log.feasible[self.indices]
+
+    @property
+    def failed(self) -> Mask:
+        """Where a function raised, or returned a value that is not finite."""
+        return np.isinf(self.violation)
+
+    @property
+    def violations(self) -> Array:
+        """How far each point (row) misses each constraint (column); 0 where it holds."""
+        equalities, inequalities = self.residuals()
+        return np.hstack([np.abs(equalities), np.maximum(inequalities, 0.0)])
+
+    def residuals(self, *, linear: bool = True) -> tuple[Array, Array]:
+        """Return the signed values `h`, which should be 0, and `g`, which should be at most 0.
+
+        Each has a row for each point. The nonlinear constraints' columns come first; with
+        `linear=False` they are the only ones.
+        """
+        return self._log.residuals(self.indices, linear)
+
+    def replace(
+        self, where: int | Sequence[int] | NDArray[Any], by: "Trial | Population"
+    ) -> "Population":
+        """Return a copy in which `by` takes the place of the members that `where` selects."""
+        indices = self.indices.copy()
+        indices[where] = by.index if isinstance(by, Trial) else by.indices
+        return Population(self._log, indices)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[Trial]:
+        return (Trial(self._log, index) for index in self.indices.tolist())
+
+    @overload
+    def __getitem__(self, key: int | np.integer[Any]) -> Trial: ...
+    @overload
+    def __getitem__(self, key: slice | Sequence[int] | NDArray[Any]) -> "Population": ...
+    def __getitem__(self, key: Any) -> "Trial | Population":
+        if isinstance(key, int | np.integer):
+            return Trial(self._log, self.indices.item(int(key)))
+        return Population(self._log, self.indices[key])
+
+    def __repr__(self) -> str:
+        return f"<Population of {len(self)}>"

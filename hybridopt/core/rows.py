@@ -1,0 +1,41 @@
+"""Rows with two-sided limits, seen as residuals `h == 0` and `g <= 0`."""
+
+import numpy as np
+
+from hybridopt.geometry.types import Array
+
+
+class Rows:
+    """The limits and tolerance of each of a set of constraint values."""
+
+    def __init__(self, lower: Array, upper: Array, tolerance: Array) -> None:
+        self.lower, self.upper, self.tolerance = lower, upper, tolerance
+        equal = lower == upper
+        self._equal = np.flatnonzero(equal)
+        above = np.flatnonzero(~equal & np.isfinite(upper))
+        below = np.flatnonzero(~equal & np.isfinite(lower))
+        self._sides = np.concatenate([above, below])
+        self._signs = np.concatenate([np.ones(len(above)), -np.ones(len(below))])
+        self._limits = np.concatenate([upper[above], lower[below]])
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def residuals(self, values: Array) -> tuple[Array, Array]:
+        """Split rows of raw values into equality and inequality residuals."""
+        return (
+            values[:, self._equal] - self.lower[self._equal],
+            (values[:, self._sides] - self._limits) * self._signs,
+        )
+
+    def tolerances(self) -> tuple[Array, Array]:
+        """Return the tolerance of each column of `residuals`."""
+        return self.tolerance[self._equal], self.tolerance[self._sides]
+
+    def judge(self, values: Array) -> tuple[float, bool]:
+        """Return the largest violation of one point's values, and whether all are tolerable."""
+        if not len(values):
+            return 0.0, True
+        excess = np.maximum(self.lower - values, values - self.upper)
+        worst = max(excess.item(excess.argmax()), 0.0)
+        return worst, not np.count_nonzero(excess > self.tolerance)

@@ -1,0 +1,46 @@
+"""The budget, label and random stream of one stage."""
+
+from __future__ import annotations
+
+import zlib
+from collections import Counter
+
+import numpy as np
+
+
+class Scope:
+    """One node in a run's tree of stages.
+
+    A child's random stream depends on its name and on how many children of that name came
+    before it, so changing one search leaves the draws of the others as they were.
+    """
+
+    def __init__(
+        self,
+        budget: int,
+        seeds: np.random.SeedSequence,
+        label: str = "",
+        parent: Scope | None = None,
+    ) -> None:
+        self.budget = budget
+        self.used = 0
+        self.label = label
+        self.rng = np.random.default_rng(seeds)
+        self._seeds = seeds
+        self._parent = parent
+        self._children: Counter[str] = Counter()
+
+    @property
+    def remaining(self) -> int:
+        own = self.budget - self.used
+        return own if self._parent is None else min(own, self._parent.remaining)
+
+    def child(self, name: str, budget: int | None) -> Scope:
+        key = (*self._seeds.spawn_key, zlib.crc32(name.encode()), self._children[name])
+        self._children[name] += 1
+        return Scope(
+            self.remaining if budget is None else int(budget),
+            np.random.SeedSequence(self._seeds.entropy, spawn_key=key),
+            f"{self.label}/{name}" if self.label else name,
+            self,
+        )

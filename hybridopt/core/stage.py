@@ -1,0 +1,122 @@
+"""A running search that can be paused, and is closed when its budget is spent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridopt.core.messages import Request, Search
+from hybridopt.core.points import Population, Trial
+
+if TYPE_CHECKING:
+    from hybridopt.core.context import Context
+
+
+class Stage:
+    """A search under way, made by `Context.start_global` or `Context.start_local`.
+
+    Attributes:
+        done: Whether the search has returned, spent its budget, or been ended because it kept
+            asking for known points.
+        population: The last population that it published, if any.
+    """
+
+    def __init__(
+        self, context: Context, steps: Search[Any], source: str, start: Trial | None = None
+    ) -> None:
+        if not isinstance(steps, Generator):
+            raise TypeError(
+                f"{source} must be a generator, but returned {type(steps).__name__}. Is `yield "
+                "from` missing before context.evaluate, context.evaluate_batch or stage.advance?"
+            )
+        self.done = False
+        self.population: Population | None = None
+        self._context = context
+        self._steps = steps
+        self._source = source
+        self._reply: Any = None
+        self._best = start
+        self._unranked: list[int] = []
+        self._written_back: list[tuple[Trial, Trial | None]] = []
+        self._idle = 0
+        # Long enough for a pattern search to shrink its step past the rounding of x.
+        self._patience = 1000 + 20 * context.region.dimension
+
+    @property
+    def used(self) -> int:
+        """How many evaluations the search has spent."""
+        return self._context.used
+
+    @property
+    def best(self) -> Trial | None:
+        """The search's best point by its constraint handler; `None` before it has one."""
+        if self._unranked:
+            known = [] if self._best is None else [self._best.index]
+            seen = Population(self._context._log, np.array(known + self._unranked, dtype=np.intp))
+            self._best, self._unranked = self._context.best_of(seen), []
+        return self._best
+
+    def write_back(self, trial: Trial, replacing: Trial | None = None) -> None:
+        """Put `trial` into the population that `publish` next returns to the search.
+
+        It takes the place of `replacing` if that is a member, and otherwise of the worst one.
+        """
+        self._written_back.append((trial, replacing))
+
+    def advance(
+        self, *, evaluations: float = math.inf, generations: float = math.inf
+    ) -> Search[None]:
+        """Run until done, or pause after this many further evaluations or generations.
+
+        A pause never splits a batch, so it can come later than `evaluations`.
+        """
+        scope, send, published = self._context._scope, self._steps.send, 0
+        pause = scope.used + evaluations
+        if scope.used >= scope.budget:
+            self._close()
+        while not self.done and scope.used < pause and published < generations:
+            if self._written_back and isinstance(self._reply, Population):
+                self._reply = self._with_written_back(self._reply)
+            try:
+                message = send(self._reply)
+            except StopIteration as stop:
+                self.done = True
+                if isinstance(stop.value, Trial):
+                    self._best, self._unranked = stop.value, []
+                return
+            if type(message) is Request:
+                message.limit = min(message.limit, scope.budget - scope.used)
+                self._reply = yield message
+                self._unranked += self._reply
+                scope.used += message.spent
+                self._idle = 0 if message.spent else self._idle + 1
+            elif type(message) is Population:
+                self.population = self._reply = yield message
+                published += 1
+                self._idle += 1
+            else:
+                raise TypeError(
+                    f"{self._source} yielded {type(message).__name__}. Write `yield from "
+                    "context.evaluate(x)`: a search never uses a plain `yield`."
+                )
+            if scope.used >= scope.budget or self._idle > self._patience:
+                self._close()
+
+    def _close(self) -> None:
+        self.done = True
+        self._steps.close()
+
+    def _with_written_back(self, population: Population) -> Population:
+        for trial, replacing in self._written_back:
+            if trial.index in population.indices:
+                continue
+            if replacing is not None and replacing.index in population.indices:
+                place = np.argmax(population.indices == replacing.index)
+            else:
+                place = self._context.order(population)[-1]
+            population = population.replace(int(place), trial)
+        self._written_back.clear()
+        return population

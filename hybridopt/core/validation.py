@@ -1,0 +1,111 @@
+"""Checks of settings, as plain functions and as attrs validators."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+Validator = Callable[[Any, Any, Any], None]
+
+# The method that marks each kind of component, and the argument of `Hybrid` that takes it.
+_SLOTS = {
+    "explore": "global_search=",
+    "improve": "local_search=",
+    "directions": "HookeJeeves(directions=...)",
+    "scores": "constraint_handler=",
+    "repair": "repair=",
+    "run": "schedule=",
+}
+
+
+def check_integer(name: str, value: object, minimum: int) -> int:
+    """Return `value` as an int. Whole floats such as `1e4` pass."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not math.isfinite(value) or value != math.floor(value) or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return math.floor(value)
+
+
+def check_number(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf, ends: str = "[]"
+) -> float:
+    """Return `value` as a finite float between `low` and `high`; `ends` says which are open."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    result = float(value)
+    above = result >= low if ends[0] == "[" else result > low
+    below = result <= high if ends[1] == "]" else result < high
+    if not (above and below and math.isfinite(result)):
+        limits = f" in {ends[0]}{low:g}, {high:g}{ends[1]}" if high < math.inf else ""
+        if not limits and low > -math.inf:
+            limits = f" {'of at least' if ends[0] == '[' else 'above'} {low:g}"
+        raise ValueError(f"{name} must be a finite number{limits}, not {value!r}.")
+    return result
+
+
+def check_component(name: str, value: object, protocol: type) -> None:
+    """Raise unless `value` is an instance with the abstract methods of `protocol`."""
+    if isinstance(value, type):
+        raise TypeError(
+            f"{name} needs an instance, but got the class {value.__name__}. "
+            f"Add parentheses: {value.__name__}()."
+        )
+    required: frozenset[str] = getattr(protocol, "__abstractmethods__", frozenset())
+    missing = [method for method in sorted(required) if not _has(value, method)]
+    if missing:
+        fits = [slot for method, slot in _SLOTS.items() if _has(value, method)]
+        cure = f"It belongs in {fits[0]}" if fits else f"Subclass {protocol.__name__}"
+        raise TypeError(
+            f"{name} needs a {protocol.__name__}, but {value!r} has no method "
+            f"{' or '.join(missing)}. {cure}."
+        )
+
+
+def _has(value: object, method: str) -> bool:
+    return callable(getattr(value, method, None))
+
+
+def _field(instance: object, attribute: Any) -> str:
+    return f"{type(instance).__name__}: {attribute.name}"
+
+
+def integer(minimum: int, *, optional: bool = False) -> Validator:
+    """Validate an int field."""
+
+    def validate(instance: object, attribute: Any, value: object) -> None:
+        if value is None and optional:
+            return
+        check_integer(_field(instance, attribute), value, minimum)
+        if not isinstance(value, numbers.Integral):
+            raise TypeError(f"{_field(instance, attribute)} must be an int, not {value!r}.")
+
+    return validate
+
+
+def number(
+    low: float = -math.inf, high: float = math.inf, ends: str = "[]", *, optional: bool = False
+) -> Validator:
+    """Validate a float field."""
+
+    def validate(instance: object, attribute: Any, value: object) -> None:
+        if value is not None or not optional:
+            check_number(_field(instance, attribute), value, low, high, ends)
+
+    return validate
+
+
+def flag(instance: object, attribute: Any, value: object) -> None:
+    """Validate a bool field."""
+    if not isinstance(value, bool):
+        raise TypeError(f"{_field(instance, attribute)} must be True or False, not {value!r}.")
+
+
+def component(protocol: type, *, optional: bool = False) -> Validator:
+    """Validate a field that holds another component."""
+
+    def validate(instance: object, attribute: Any, value: object) -> None:
+        if value is not None or not optional:
+            check_component(_field(instance, attribute), value, protocol)
+
+    return validate

@@ -1,0 +1,68 @@
+"""Helpers shared by the tests."""
+
+import numpy as np
+
+from hybridopt.core import Context, Population, Stage
+from hybridopt.core.log import Log
+from hybridopt.core.scope import Scope
+from hybridopt.handlers import FeasibilityRules
+from hybridopt.repair import BoundsRepair
+
+
+class Recorder:
+    """A function that keeps a copy of every point that it is called at."""
+
+    def __init__(self, function):
+        self.function = function
+        self.calls = []
+
+    def __call__(self, x):
+        self.calls.append(np.array(x))
+        return self.function(x)
+
+    @property
+    def points(self):
+        return np.array(self.calls)
+
+
+class Bench:
+    """A context outside any run, for trying one component by hand."""
+
+    def __init__(self, problem, *, handler=None, repair=None, budget=10**6, seed=0):
+        self.problem = problem
+        self.log = Log(problem)
+        self.context = Context(
+            self.log,
+            Scope(budget, np.random.SeedSequence(seed)),
+            np.empty((0, problem.region.size)),
+            handler or FeasibilityRules(),
+            repair or BoundsRepair(),
+        )
+
+    def drive(self, search):
+        """Run a generator, without a cache, and give its return value."""
+        returned = []
+
+        def keep():
+            returned.append((yield from search))
+
+        steps, reply = Stage(self.context, keep(), "the test").advance(), None
+        while True:
+            try:
+                message = steps.send(reply)
+            except StopIteration:
+                return returned[0] if returned else None
+            reply = message if isinstance(message, Population) else self._answer(message)
+
+    def evaluate(self, points):
+        """Give the Population of some rows."""
+        return self.drive(self.context.evaluate_batch(points))
+
+    def _answer(self, request):
+        indices = []
+        for x, inside in list(zip(request.points, request.inside, strict=True))[: request.limit]:
+            values = [np.ravel(each.function(x)).astype(float) for each in self.problem.nonlinear]
+            fun = float(self.problem.objective(x))
+            indices.append(self.log.append(x, inside, request.stage, fun, values or None))
+        request.spent = len(indices)
+        return indices
