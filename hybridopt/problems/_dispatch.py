@@ -1,0 +1,304 @@
+"""Economic dispatch: share a demand among generating units at the least cost."""
+
+from functools import partial
+from os import PathLike
+from typing import Literal, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import Bounds, minimize
+
+from hybridopt.core import Equality, LinearEquality, Problem
+from hybridopt.geometry import InfeasibleError
+from hybridopt.problems._dispatch_files import read_losses, read_units
+
+_Array = NDArray[np.float64]
+_BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
+
+
+def _numbers(value: ArrayLike, name: str, shape: tuple[int, ...] | None) -> _Array:
+    """Return a finite, read-only array. One number fills `shape`; None takes any shape."""
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers only: {error}") from None
+    if shape is not None and array.shape != shape:
+        if array.ndim and (shape or array.size != 1):
+            wanted = f"{shape[0]} values, one for each unit, or " if shape else ""
+            raise ValueError(f"{name} has shape {array.shape}; give {wanted}one number")
+        array = np.full(shape, array.item())
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds a missing or infinite value; give finite numbers")
+    array.flags.writeable = False
+    return array
+
+
+@attrs.frozen(init=False, unsafe_hash=False)
+class Fleet:
+    """Generating units, with one entry for each unit in every array.
+
+    At an output of `P` MW, a unit costs, per hour,
+    `quadratic P^2 + linear P + constant + |valve_amplitude sin(valve_frequency (p_min - P))|`
+    (Walters and Sheble, 1993). One number in place of an array holds for all units.
+
+    Args:
+        p_min: Least output, in MW.
+        p_max: Greatest output, in MW.
+        quadratic: Cost per MW squared.
+        linear: Cost per MW.
+        constant: Cost at no output.
+        valve_amplitude: Height of the ripples that opening the steam valves adds to the cost.
+        valve_frequency: Their frequency, in radians per MW.
+        p_previous: Output in the period before. The ramp limits need it.
+        ramp_up: Greatest rise from `p_previous`, in MW; None for no limit.
+        ramp_down: Greatest fall from `p_previous`, in MW; None for no limit.
+    """
+
+    p_min: _Array = attrs.field(eq=_BY_VALUE)
+    p_max: _Array = attrs.field(eq=_BY_VALUE)
+    quadratic: _Array = attrs.field(eq=_BY_VALUE)
+    linear: _Array = attrs.field(eq=_BY_VALUE)
+    constant: _Array = attrs.field(eq=_BY_VALUE)
+    valve_amplitude: _Array = attrs.field(eq=_BY_VALUE)
+    valve_frequency: _Array = attrs.field(eq=_BY_VALUE)
+    p_previous: _Array | None = attrs.field(eq=_BY_VALUE)
+    ramp_up: _Array | None = attrs.field(eq=_BY_VALUE)
+    ramp_down: _Array | None = attrs.field(eq=_BY_VALUE)
+
+    def __init__(
+        self,
+        *,
+        p_min: ArrayLike,
+        p_max: ArrayLike,
+        quadratic: ArrayLike,
+        linear: ArrayLike,
+        constant: ArrayLike = 0.0,
+        valve_amplitude: ArrayLike = 0.0,
+        valve_frequency: ArrayLike = 0.0,
+        p_previous: ArrayLike | None = None,
+        ramp_up: ArrayLike | None = None,
+        ramp_down: ArrayLike | None = None,
+    ) -> None:
+        costs = {
+            "p_min": p_min,
+            "p_max": p_max,
+            "quadratic": quadratic,
+            "linear": linear,
+            "constant": constant,
+            "valve_amplitude": valve_amplitude,
+            "valve_frequency": valve_frequency,
+        }
+        ramps = {"p_previous": p_previous, "ramp_up": ramp_up, "ramp_down": ramp_down}
+        given = costs | {name: value for name, value in ramps.items() if value is not None}
+        arrays = [_numbers(value, name, None) for name, value in given.items()]
+        count = next((len(array) for array in arrays if array.ndim), 1)
+        if count == 0:
+            raise ValueError("the fleet has no units")
+        for name in costs | ramps:
+            value = _numbers(given[name], name, (count,)) if name in given else None
+            object.__setattr__(self, name, value)
+        self._check()
+
+    def _check(self) -> None:
+        faults = {"p_min is above p_max": self.p_min > self.p_max}
+        for name, ramp in (("ramp_up", self.ramp_up), ("ramp_down", self.ramp_down)):
+            if ramp is None:
+                continue
+            if self.p_previous is None:
+                raise ValueError(f"{name} needs p_previous, the output that it is counted from")
+            faults[f"{name} is negative; give the size of the change"] = ramp < 0
+        lower, upper = self.limits
+        faults["its ramp limits cannot take it from p_previous into [p_min, p_max]"] = lower > upper
+        for cause, units in faults.items():
+            if units.any():
+                raise ValueError(f"unit {units.argmax() + 1} (counting from 1): {cause}")
+
+    @classmethod
+    def from_csv(
+        cls,
+        path: str | PathLike[str],
+        *,
+        ramps: str | PathLike[str] | None = None,
+        decimal: Literal[".", ","] | None = None,
+    ) -> Self:
+        """Read a table with a row for each unit, as a spreadsheet saves it.
+
+        Args:
+            path: The file. Its columns are named as this class's arguments, in any order and
+                letter case. A column `unit` may label the rows.
+            ramps: A second file with the ramp columns, if they are not in the first. Rows are
+                matched by `unit` where both files have it, and otherwise by position.
+            decimal: The decimal mark. Needed only where the file leaves it in doubt.
+
+        Raises:
+            ValueError: The file is wrong or ambiguous. The message gives the row and the cause.
+        """
+        columns = read_units(path, ramps, decimal)
+        try:
+            return cls(**columns)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    @property
+    def limits(self) -> tuple[_Array, _Array]:
+        """The least and greatest output of each unit, narrowed by its ramp limits."""
+        lower, upper = self.p_min, self.p_max
+        if self.p_previous is not None and self.ramp_down is not None:
+            lower = np.maximum(lower, self.p_previous - self.ramp_down)
+        if self.p_previous is not None and self.ramp_up is not None:
+            upper = np.minimum(upper, self.p_previous + self.ramp_up)
+        return lower, upper
+
+    def unit_costs(self, output: ArrayLike) -> _Array:
+        """Return each unit's hourly cost at `output`: one dispatch, or one in each row."""
+        p = np.asarray(output, dtype=float)
+        ripple = np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (self.p_min - p)))
+        costs: _Array = (self.quadratic * p + self.linear) * p + self.constant + ripple
+        return costs
+
+    def cost(self, output: ArrayLike) -> float:
+        """Return the hourly cost of the whole fleet for one dispatch."""
+        return float(self.unit_costs(output).sum())
+
+
+@attrs.frozen(init=False, unsafe_hash=False)
+class Losses:
+    """Transmission losses by Kron's formula, `P' quadratic P + linear' P + constant`, in MW.
+
+    Coefficients published per unit on a base of `S` MVA convert as `B / S`, `B0` and `B00 * S`.
+
+    Args:
+        quadratic: The matrix `B`, in 1/MW.
+        linear: The vector `B0`.
+        constant: The number `B00`, in MW.
+    """
+
+    quadratic: _Array = attrs.field(eq=_BY_VALUE)
+    linear: _Array = attrs.field(eq=_BY_VALUE)
+    constant: float
+
+    def __init__(
+        self, quadratic: ArrayLike, linear: ArrayLike = 0.0, constant: ArrayLike = 0.0
+    ) -> None:
+        matrix = _numbers(quadratic, "quadratic (B)", None)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"quadratic (B) has shape {matrix.shape}; give a square matrix")
+        object.__setattr__(self, "quadratic", matrix)
+        object.__setattr__(self, "linear", _numbers(linear, "linear (B0)", (len(matrix),)))
+        object.__setattr__(self, "constant", float(_numbers(constant, "constant (B00)", ())))
+
+    @classmethod
+    def from_csv(
+        cls,
+        quadratic: str | PathLike[str],
+        linear: str | PathLike[str] | None = None,
+        constant: str | PathLike[str] | None = None,
+        *,
+        decimal: Literal[".", ","] | None = None,
+    ) -> Self:
+        """Read the coefficients from files, with the units in the fleet's order.
+
+        Args:
+            quadratic: A file with a column `unit` and then a column for each unit's label.
+            linear: A file with the columns `unit` and `b0`.
+            constant: A file with the column `b00` and one row.
+            decimal: The decimal mark. Needed only where a file leaves it in doubt.
+        """
+        return cls(*read_losses(quadratic, linear, constant, decimal))
+
+    def __call__(self, output: ArrayLike) -> float:
+        """Return the power lost for one dispatch, in MW."""
+        p = np.asarray(output, dtype=float)
+        return float((self.quadratic @ p + self.linear) @ p) + self.constant
+
+
+def economic_dispatch(
+    fleet: Fleet | str | PathLike[str],
+    demand: float,
+    *,
+    losses: Losses | None = None,
+    name: str | None = None,
+    optimum: float | None = None,
+) -> Problem:
+    """Return the problem of meeting `demand` at the least cost; `x` holds the outputs in MW.
+
+    Without losses the power balance is a linear equality, so that every evaluation meets the
+    demand. With them it is a nonlinear equality, met to 1e-6 MW.
+
+    Args:
+        fleet: The units, or the path of a file for `Fleet.from_csv`.
+        demand: The power to deliver, in MW.
+        losses: Transmission losses, which the fleet must supply too.
+        name: The problem's name in studies.
+        optimum: The best known cost, for studies.
+
+    Raises:
+        InfeasibleError: The fleet cannot meet the demand.
+    """
+    if isinstance(fleet, str | PathLike):
+        fleet = Fleet.from_csv(fleet)
+    if not isinstance(fleet, Fleet):
+        raise TypeError(
+            f"fleet must be a Fleet or the path of a CSV file, not {type(fleet).__name__}; "
+            "build one with Fleet(p_min=..., p_max=..., quadratic=..., linear=...)"
+        )
+    lower, upper = fleet.limits
+    if losses is not None and not isinstance(losses, Losses):
+        raise TypeError(f"losses must be Losses(B, B0, B00), not {type(losses).__name__}")
+    if losses is not None and len(losses.linear) != len(lower):
+        raise ValueError(f"losses is for {len(losses.linear)} units; the fleet has {len(lower)}")
+    demand = float(_numbers(demand, "demand", ()))
+    _check_demand(fleet, demand, losses)
+    balance = (
+        LinearEquality(np.ones(len(lower)), demand)
+        if losses is None
+        else Equality(partial(_surplus, losses, demand))
+    )
+    return Problem(
+        fleet.cost,
+        list(zip(lower.tolist(), upper.tolist(), strict=True)),
+        [balance],
+        name=f"{len(lower)} units, {demand:g} MW" if name is None else name,
+        optimum=optimum,
+    )
+
+
+def _surplus(losses: Losses, demand: float, output: _Array) -> float:
+    return float(output.sum()) - losses(output) - demand
+
+
+def _check_demand(fleet: Fleet, demand: float, losses: Losses | None) -> None:
+    lower, upper = fleet.limits
+    least, most = float(lower.sum()), float(upper.sum())
+    slack = 1e-12 * max(abs(least), abs(most))
+    notes = ""
+    if np.any(lower > fleet.p_min) or np.any(upper < fleet.p_max):
+        notes += " within its ramp limits"
+    if losses is not None:
+        notes += " after losses"
+        if losses(upper) > 0.5 * most:
+            notes += " (which are large: is B per unit? It must be in 1/MW)"
+        least, most = _delivered_range(losses, lower, upper)
+    if not least - slack <= demand <= most + slack:
+        limit = f"at most {most:.10g}" if demand > most else f"at least {least:.10g}"
+        raise InfeasibleError(
+            f"the fleet cannot meet a demand of {demand:.10g} MW: it delivers {limit} MW{notes}"
+        )
+
+
+def _delivered_range(losses: Losses, lower: _Array, upper: _Array) -> tuple[float, float]:
+    """Return the least and most power delivered.
+
+    These lie at the two extreme corners unless a unit can lose more than it adds.
+    """
+    bounds = Bounds(lower, upper)
+
+    def extreme(sign: float) -> float:
+        runs = (
+            minimize(lambda p: sign * _surplus(losses, 0.0, p), corner, bounds=bounds)
+            for corner in (lower, upper)
+        )
+        return sign * min(float(run.fun) for run in runs)
+
+    return extreme(1.0), extreme(-1.0)

@@ -1,0 +1,125 @@
+import attrs
+import pytest
+
+from hybridopt.problems import Fleet, Losses, economic_dispatch
+
+CLEAN = """unit,p_min,p_max,quadratic,linear,constant,valve_amplitude,valve_frequency
+north,15,120,0.0042,6.125,1210,90,0.07
+south,40,1300,0.0013,7.3,340.5,160,0.045
+"""
+FLEET = Fleet(
+    p_min=[15, 40],
+    p_max=[120, 1300],
+    quadratic=[0.0042, 0.0013],
+    linear=[6.125, 7.3],
+    constant=[1210, 340.5],
+    valve_amplitude=[90, 160],
+    valve_frequency=[0.07, 0.045],
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+ACCENTED = "Centrales électriques\n" + CLEAN.replace("north", "é").replace("south", "è")
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="units.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+FORMS = {
+    "clean": CLEAN,
+    **{
+        encoding: ACCENTED.encode(encoding)
+        for encoding in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "mac-roman"]
+    },
+    "shift-jis": ("発電機\n" + CLEAN).encode("shift-jis"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", " , "),
+    "decimal commas": EUROPEAN,
+    "quoted decimal commas": '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"') + '"',
+    "separator hint": "sep=;\n" + EUROPEAN,
+    "thousands points": EUROPEAN.replace("1300", "1.300"),
+    "thousands commas": CLEAN.replace("1300", '"1,300"'),
+    "thousands spaces": EUROPEAN.replace("1300", "1\u00a0300").encode("cp1252"),
+    "exponents": EUROPEAN.replace("0,0042", "4,2E-03"),
+    "upper case": CLEAN.upper(),
+    "names with units": CLEAN.replace("p_min", "P min (MW)").replace("p_max", "P-max [MW]"),
+    "column order": "\n".join(",".join(row.split(",")[::-1]) for row in CLEAN.splitlines()),
+    "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
+    "empty columns": "," + CLEAN.replace("\n", ",,\n,"),
+    "title": "Fleet, by unit; 2024\nunit\n\n" + CLEAN,
+    "other column": CLEAN.replace("\n", ",fuel\n"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_spreadsheet_forms_give_the_same_fleet(save, form):
+    assert Fleet.from_csv(save(FORMS[form])) == FLEET
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no row is a header"),
+        (b"PK\x03\x04...", "save the sheet as CSV"),
+        (CLEAN.encode("utf-16")[:-1], "cut short"),
+        (CLEAN.splitlines()[0], "row 1: there are no rows"),
+        (CLEAN.replace("7.3", "n/a"), "row 3: linear holds 'n/a'"),
+        (CLEAN.replace("7.3", "nan"), "row 3: linear holds 'nan'"),
+        ("Title\n\n" + CLEAN.replace("7.3", ""), "row 5: linear is empty"),
+        (CLEAN.replace("7.3", "7,3"), "row 3: there are more cells"),
+        (EUROPEAN.replace("7,3", "7.3"), "row 3: linear holds '7.3'.* comma, like '0,0042'"),
+        (CLEAN.replace("p_max", "top"), "row 1: the column 'p_max' is missing"),
+        (CLEAN.replace("constant", "linear"), "'linear' appears more than once"),
+        (CLEAN.replace("constant", "constnat"), "is it 'constant'"),
+        (CLEAN.replace("valve_frequency", "f"), "'valve_frequency' is missing"),
+        (CLEAN.replace("1300", "13"), r"row 3: p_min \(40\) is above"),
+        (CLEAN.replace("south", "North"), "row 3: unit 'North' is also in row 2"),
+        (CLEAN + "Total,55,1420,0,0,0,0,0", "row 4: .* totals"),
+    ],
+)
+def test_a_wrong_file_is_refused_with_its_row_and_cause(save, content, message):
+    with pytest.raises(ValueError, match=message):
+        Fleet.from_csv(save(content))
+
+
+def test_an_ambiguous_number_needs_the_decimal_mark(save):
+    path = save("p_min;p_max;quadratic;linear\n0;1.250;0;2\n")
+    with pytest.raises(ValueError, match=r"row 2: p_max .* could be 1\.25 or 1250"):
+        Fleet.from_csv(path)
+    assert Fleet.from_csv(path, decimal=".").p_max == 1.25
+    assert Fleet.from_csv(path, decimal=",").p_max == 1250
+
+
+def test_ramps_come_from_either_file_and_match_by_label(save):
+    expected = attrs.evolve(FLEET, p_previous=[50, 500], ramp_up=[5, 6], ramp_down=[7, 8])
+    extra = ["p_previous,ramp_up,ramp_down", "50,5,7", "500,6,8"]
+    joined = "\n".join(map(",".join, zip(CLEAN.splitlines(), extra, strict=True)))
+    assert Fleet.from_csv(save(joined)) == expected
+    assert Fleet.from_csv(save(CLEAN), ramps=save("\n".join(extra), "r.csv")) == expected
+    ramps = save("unit;p_previous;ramp_up;ramp_down\nSOUTH;500;6;8\nnorth;50;5;7", "r.csv")
+    assert Fleet.from_csv(save(CLEAN), ramps=ramps) == expected
+    with pytest.raises(ValueError, match="row 3: unit 'west' is not in"):
+        Fleet.from_csv(save(CLEAN.replace("south", "west")), ramps=ramps)
+    with pytest.raises(ValueError, match="give it once"):
+        Fleet.from_csv(save(joined), ramps=ramps)
+
+
+def test_losses_match_by_label(save):
+    matrix = save("unit,b,a\na,2e-5,1e-5\nb,4e-5,3e-5", "B.csv")
+    vector = save("Unit;B0\nb;0,02\na;-0,01", "B0.csv")
+    expected = Losses([[1e-5, 2e-5], [3e-5, 4e-5]], [-0.01, 0.02], 0.75)
+    for constant in ["b00\n0.75", "B00\n0,75"]:
+        assert Losses.from_csv(matrix, vector, save(constant, "B00.csv")) == expected
+    with pytest.raises(ValueError, match="unit 'b' has a column but no row"):
+        Losses.from_csv(save("unit,a,b\na,1,2"))
+
+
+def test_a_path_serves_as_the_fleet(save):
+    assert economic_dispatch(save(CLEAN), 500).bounds.tolist() == [[15, 120], [40, 1300]]
