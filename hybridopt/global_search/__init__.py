@@ -1,0 +1,7 @@
+"""Global searches: they explore the region, and hand on a population."""
+
+from hybridopt.global_search.cmaes import CMAES
+from hybridopt.global_search.differential_evolution import DifferentialEvolution
+from hybridopt.global_search.random_search import RandomSearch
+
+__all__ = ["CMAES", "DifferentialEvolution", "RandomSearch"]

@@ -1,0 +1,94 @@
+"""The covariance matrix adaptation evolution strategy, with restarts."""
+
+import math
+from collections import deque
+
+import attrs
+import numpy as np
+
+from hybridopt.core import Context, GlobalSearch, Population, Search, Trial
+from hybridopt.core.validation import flag, integer, number
+from hybridopt.geometry import Array, Indices
+from hybridopt.global_search._gaussian import Gaussian
+
+_DIAGONAL_ABOVE = 100
+
+
+@attrs.frozen(kw_only=True)
+class CMAES(GlobalSearch):
+    """CMA-ES (Hansen, 2016) with the active update and BIPOP restarts (Hansen, 2009).
+
+    It searches the region's free coordinates, so equalities cost it nothing, and it is
+    indifferent to rotations of the problem. A sample beyond a face is evaluated at its
+    projection and ranked lower the further out it lies.
+
+    Args:
+        population_size: The samples in a generation of the first run (lambda). Default:
+            `4 + 3 log(d)` in `d` free dimensions.
+        step_size: The standard deviation at the start (sigma), in units of `region.scale`.
+        restarts: Whether to start again when a run has converged, by turns with ever larger
+            populations and with small populations and steps.
+        active: Whether the worst samples shrink the covariance in their directions.
+        diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
+            in `d`. Default: above 100 free dimensions.
+    """
+
+    population_size: int | None = attrs.field(default=None, validator=integer(4, optional=True))
+    step_size: float = attrs.field(default=0.2, validator=number(0, ends="()"))
+    restarts: bool = attrs.field(default=True, validator=flag)
+    active: bool = attrs.field(default=True, validator=flag)
+    diagonal: bool | None = attrs.field(default=None, validator=attrs.validators.optional(flag))
+
+    def explore(self, context: Context) -> Search[None]:
+        """Run from the starting point, then from random ones."""
+        region, rng = context.region, context.rng
+        if not region.dimension:
+            yield from context.publish((yield from context.evaluate_batch(region.center[None])))
+            return
+        base = self.population_size or 4 + int(3 * math.log(region.dimension))
+        yield from self.descend(context, context.initial_points(1)[0], self.step_size, base)
+        large, spent_large, spent_small = base, 0, context.used
+        while self.restarts:
+            start, before = region.sample(rng, 1)[0], context.used
+            if spent_large <= spent_small:
+                large = min(2 * large, 512 * base)
+                yield from self.descend(context, start, self.step_size, large)
+                spent_large += context.used - before
+            else:
+                size = int(base * (large / base / 2) ** (rng.random() ** 2))
+                yield from self.descend(context, start, self.step_size / 100 ** rng.random(), size)
+                spent_small += context.used - before
+
+    def descend(self, context: Context, start: Array, step_size: float, size: int) -> Search[None]:
+        """Adapt one distribution, centred at first on `start`, until it converges or stalls."""
+        region = context.region
+        dimension = region.dimension
+        diagonal = dimension > _DIAGONAL_ABOVE if self.diagonal is None else self.diagonal
+        gaussian = Gaussian(region.to_free(start), step_size, size, self.active, diagonal)
+        leaders: deque[Trial] = deque(maxlen=10 + math.ceil(30 * dimension / size))
+        while not gaussian.degenerate:
+            steps = gaussian.sample(context.rng)
+            wanted = region.from_free(gaussian.mean + gaussian.step_size * steps)
+            outside = ~region.inside(wanted)
+            points = wanted.copy()
+            if outside.any():
+                points[outside] = region.project(wanted[outside])
+            samples = yield from context.evaluate_batch(points)
+            samples = yield from context.publish(samples)
+            foreign = (samples.x != points).any(axis=1)
+            if foreign.any():
+                steps[foreign] = gaussian.steps_to(region.to_free(samples.x[foreign]))
+            overshoot = np.linalg.norm((wanted - points) / region.scale, axis=1) * ~foreign
+            order = self.rank(context, samples, overshoot)
+            gaussian.update(steps[order], foreign[order])
+            leaders.append(samples[order[0]])
+            if len(leaders) == leaders.maxlen and len({each.fun for each in leaders}) == 1:
+                return
+
+    def rank(self, context: Context, samples: Population, overshoot: Array) -> Indices:
+        """Order a generation, best first, given how far each sample lay beyond the faces."""
+        order = context.order(samples)
+        if not overshoot.any():
+            return order
+        further = np.searchsorted(np.sort(overshoot), overshoot)
+        return order[np.argsort(np.arange(len(order)) + further[order], kind="stable")]

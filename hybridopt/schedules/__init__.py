@@ -1,0 +1,6 @@
+"""Schedules: which search runs when, on what share of the budget."""
+
+from hybridopt.schedules.global_then_local import GlobalThenLocal
+from hybridopt.schedules.memetic import Memetic
+
+__all__ = ["GlobalThenLocal", "Memetic"]

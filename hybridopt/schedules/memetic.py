@@ -1,0 +1,84 @@
+"""Local search on members of the global search's population."""
+
+import attrs
+
+from hybridopt.core import (
+    Context,
+    GlobalSearch,
+    LocalSearch,
+    Population,
+    Schedule,
+    Search,
+    Stage,
+    Trial,
+)
+from hybridopt.core.validation import flag, integer, number
+
+
+@attrs.frozen(kw_only=True)
+class Memetic(Schedule):
+    """Improves a member of the population between generations, and writes the result back.
+
+    The run ends with a local search from the best point.
+
+    Args:
+        generations: The fewest generations between two local searches.
+        local_evaluations: The most that each may spend. Default: 50 for each free dimension.
+        local_share: A local search starts only while they have had at most this share of the
+            evaluations so far.
+        write_back: Whether an improved point replaces the member that it came from (Lamarckian
+            learning). If false, the global search never sees it.
+    """
+
+    generations: int = attrs.field(default=5, validator=integer(1))
+    local_evaluations: int | None = attrs.field(default=None, validator=integer(1, optional=True))
+    local_share: float = attrs.field(default=0.5, validator=number(0, 1, "()"))
+    write_back: bool = attrs.field(default=True, validator=flag)
+
+    def run(
+        self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
+    ) -> Search[None]:
+        """Alternate between the two searches."""
+        budget = self.local_evaluations or 50 * max(context.region.dimension, 1)
+        reserve = min(budget, int(self.local_share * context.remaining))
+        explorer = context.start_global(global_search)
+        converged: set[int] = set()
+        found: list[Trial] = []
+        spent = 0
+        while not explorer.done and context.remaining > reserve:
+            yield from explorer.advance(
+                evaluations=context.remaining - reserve, generations=self.generations
+            )
+            if spent > self.local_share * (spent + explorer.used):
+                continue
+            member = self._member(context, explorer, converged)
+            if member is None:
+                continue
+            stage = context.start_local(local_search, member, budget=budget)
+            yield from stage.advance()
+            spent += stage.used
+            found.append(improved := stage.best or member)
+            if stage.used < budget:
+                converged.add(improved.index)
+            if self.write_back:
+                explorer.write_back(improved, replacing=member)
+            else:
+                converged.add(member.index)
+        start = explorer.best
+        if start is None:
+            start = yield from context.evaluate(context.initial_points(1)[0])
+        start = context.best_of(Population.of(start, *found))
+        yield from context.start_local(local_search, start).advance()
+
+    def choose(self, context: Context, candidates: Population) -> Trial:
+        """Pick the member to improve, from those at which no local search has ended: the best."""
+        return context.best_of(candidates)
+
+    def _member(self, context: Context, explorer: Stage, converged: set[int]) -> Trial | None:
+        members = explorer.population
+        if members is None:
+            return None
+        fresh = [
+            i for i, each in enumerate(members) if not (each.failed or each.index in converged)
+        ]
+        return self.choose(context, members[fresh]) if fresh else None
