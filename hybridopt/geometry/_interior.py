@@ -63,7 +63,7 @@ class Interior:
         """Take a Newton step toward the analytic centre; return the point and the decrement."""
         step = self._fit(-(1 / self._low + 1 / self._high)[None], -np.ones((1, len(self._rows))))
         used = self._used(step)[0]
-        if not used.max() > 0:
+        if not used.max() > 1e-6:
             return self._x, 0.0
         lengths = np.append(np.geomspace(1e-3, 0.95, 16) / used.max(), min(1, 0.95 / used.max()))
         best = np.log1p(-lengths[:, None] * used).sum(axis=1).argmax()

@@ -1,0 +1,21 @@
+"""Orthogonal projection."""
+
+import attrs
+
+from hybridopt.core import Context, Repair
+from hybridopt.geometry import Array
+
+
+@attrs.frozen(kw_only=True)
+class ProjectionRepair(Repair):
+    """Moves a point to the nearest one in the region.
+
+    Attributes:
+        scaled: Measure distance in units of `region.scale`; if false, in the variables' own.
+    """
+
+    scaled: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
+
+    def repair(self, context: Context, points: Array) -> Array:
+        """Project each row."""
+        return context.region.project(points, scaled=self.scaled)
