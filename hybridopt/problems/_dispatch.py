@@ -295,10 +295,10 @@ def _delivered_range(losses: Losses, lower: _Array, upper: _Array) -> tuple[floa
     bounds = Bounds(lower, upper)
 
     def extreme(sign: float) -> float:
-        runs = (
-            minimize(lambda p: sign * _surplus(losses, 0.0, p), corner, bounds=bounds)
-            for corner in (lower, upper)
-        )
+        def signed(output: _Array) -> float:
+            return sign * _surplus(losses, 0.0, output)
+
+        runs = (minimize(signed, corner, bounds=bounds) for corner in (lower, upper))
         return sign * min(float(run.fun) for run in runs)
 
     return extreme(1.0), extreme(-1.0)

@@ -21,7 +21,16 @@ def read_units(path: _Path, ramps: _Path | None, decimal: str | None) -> dict[st
     for row, low, high in zip(table.rows, columns["p_min"], columns["p_max"], strict=True):
         if low > high:
             raise table.error(row, f"p_min ({low:g}) is above p_max ({high:g})")
-    if "unit" in table.header:
+    # Costs default to zero, so a cost column under another name must not pass unnoticed.
+    absent = [name for name in ["constant", *_VALVES] if name not in columns]
+    for name in table.header if absent else []:
+        if name not in ("", "unit", *_COLUMNS) and table.is_numeric(name):
+            raise table.error(
+                table.header_row,
+                f"the column {name!r} is unknown; if it is {' or '.join(absent)}, rename it, "
+                "and otherwise remove it",
+            )
+    if _is_labelled(table):
         _labels(table)
     if ramps is None:
         return columns
@@ -71,6 +80,10 @@ def _columns(
     return table.numbers([name for name in known if name in table.header + required], decimal)
 
 
+def _is_labelled(table: Table) -> bool:
+    return "unit" in table.header and any(table.cells("unit").values())
+
+
 def _labels(table: Table) -> list[str]:
     rows: dict[str, int] = {}
     for row, text in table.cells("unit").items():
@@ -85,7 +98,7 @@ def _labels(table: Table) -> list[str]:
 
 def _match(table: Table, other: Table) -> list[int]:
     """Return, for each row of `table`, the position of the same unit in `other`."""
-    if "unit" not in table.header or "unit" not in other.header:
+    if not (_is_labelled(table) and _is_labelled(other)):
         if len(table.rows) != len(other.rows):
             raise ValueError(
                 f"{table.path} has {len(table.rows)} units, but {other.path} has {len(other.rows)}"

@@ -38,6 +38,10 @@ class Table:
         index = self.header.index(column)
         return {row: cells[index] for row, cells in self.rows.items()}
 
+    def is_numeric(self, column: str) -> bool:
+        """Return whether every cell of a column could be a number."""
+        return all(map(_readings, self.cells(column).values()))
+
     def numbers(self, columns: list[str], decimal: str | None) -> dict[str, list[float]]:
         """Return the columns as numbers, all read with one decimal mark.
 

@@ -54,6 +54,7 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "empty columns": "," + CLEAN.replace("\n", ",,\n,"),
     "title": "Fleet, by unit; 2024\nunit\n\n" + CLEAN,
+    "no labels": CLEAN.replace("north", "").replace("south", ""),
     "other column": CLEAN.replace("\n", ",fuel\n"),
 }
 
@@ -79,6 +80,7 @@ def test_spreadsheet_forms_give_the_same_fleet(save, form):
         (CLEAN.replace("constant", "linear"), "'linear' appears more than once"),
         (CLEAN.replace("constant", "constnat"), "is it 'constant'"),
         (CLEAN.replace("valve_frequency", "f"), "'valve_frequency' is missing"),
+        (CLEAN.replace("valve_amplitude,valve_frequency", "e,f"), "'e' is unknown; if it is valve"),
         (CLEAN.replace("1300", "13"), r"row 3: p_min \(40\) is above"),
         (CLEAN.replace("south", "North"), "row 3: unit 'North' is also in row 2"),
         (CLEAN + "Total,55,1420,0,0,0,0,0", "row 4: .* totals"),
