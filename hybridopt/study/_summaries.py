@@ -1,0 +1,143 @@
+"""Tables that describe runs."""
+
+import math
+import statistics
+
+import numpy as np
+
+from hybridopt.study._data import Data, check_names, count
+from hybridopt.study.record import RunRecord
+from hybridopt.study.table import Cell, Table
+
+
+def runs(data: Data) -> Table:
+    """A row for each run."""
+    columns = (
+        *("problem", "solver", "seed", "fun", "violation", "feasible", "nfev", "target", "solved"),
+        *("evaluations_to_target", "off_linear", "seconds", "failed", "error"),
+    )
+    rows = []
+    for run in data.runs:
+        target = data.problems[run.problem].target
+        needed = run.evaluations_to(target)
+        solved = None if target is None else needed is not None
+        extra = {"target": target, "solved": solved, "evaluations_to_target": needed}
+        rows.append(tuple(extra[name] if name in extra else getattr(run, name) for name in columns))
+    return Table("Runs", columns, tuple(rows))
+
+
+def summary(data: Data) -> Table:
+    """The final values of each solver on each problem."""
+    rows = []
+    for (problem, solver), cell in data.cells.items():
+        values = [run.fun for run in cell if run.feasible]
+        ranked = sorted(values) + [math.inf] * (len(cell) - len(values))
+        violations = [run.violation for run in cell if not run.failed]
+        row: tuple[Cell, ...] = (
+            *(problem, solver, len(cell), len(values), sum(run.failed for run in cell)),
+            *(ranked[0], statistics.median(ranked), statistics.mean(values) if values else None),
+            *(ranked[-1], statistics.stdev(values) if len(values) > 1 else None),
+            max(violations, default=None),
+        )
+        rows.append(row)
+    notes = ["The violation is the largest at any run's final point."]
+    if lost := sum(not run.feasible for run in data.runs):
+        notes.append(
+            f"Infeasible and failed runs ({lost} of {len(data.runs)}) count as inf in the best, "
+            "median and worst, and are left out of the mean and the standard deviation (std)."
+        )
+    if any(row[3] == 1 for row in rows):
+        notes.append("One feasible run is too few for a standard deviation.")
+    columns = ("problem", "solver", "runs", "feasible", "failed", "best", "median", "mean", "worst")
+    return Table("Final values", (*columns, "std", "violation"), tuple(rows), tuple(notes))
+
+
+def costs(data: Data) -> Table:
+    """How often and how soon each solver reaches each problem's target."""
+    rows = []
+    for (problem, solver), cell in data.cells.items():
+        info = data.problems[problem]
+        figures: tuple[Cell, ...] = (None, None, None)
+        if info.target is not None:
+            needed = [run.evaluations_to(info.target) for run in cell]
+            solved = sum(n is not None for n in needed)
+            spent = sum(
+                n or (info.max_evaluations if run.failed else run.nfev)
+                for n, run in zip(needed, cell, strict=True)
+            )
+            median = float(statistics.median(n or math.inf for n in needed))
+            figures = (solved / len(cell), median, spent / solved if solved else math.inf)
+        feasible = sum(run.feasible for run in cell) / len(cell)
+        off_linear = statistics.fmean(run.off_linear for run in cell)
+        rows.append((problem, solver, feasible, *figures, off_linear))
+    notes = [
+        "A run succeeds at its first feasible point that reaches the target; a miss counts as inf "
+        "in the median. The expected evaluations are all that the runs spent before success, per "
+        "success; a failed run is charged its whole budget. Off linear is the share of "
+        "evaluations outside the bounds or linear constraints."
+    ]
+    if aimless := [name for name, info in data.problems.items() if info.target is None]:
+        notes.append(f"With no optimum or target, success is undefined on: {', '.join(aimless)}.")
+    columns = ("problem", "solver", "feasible rate", "success rate", "median evaluations")
+    columns_ = (*columns, "expected evaluations", "off linear")
+    return Table("Evaluations to the target", columns_, tuple(rows), tuple(notes))
+
+
+def ratio(data: Data, solver: str, reference: str) -> float:
+    """The geometric mean over problems of the ratio of median evaluations to the target."""
+    names = check_names([solver, reference], data.solvers, "solver")
+    logs = []
+    for problem, info in data.problems.items():
+        ran = [name for name in names if (problem, name) in data.cells]
+        if not ran:
+            continue
+        if info.target is None or len(ran) < 2:
+            cause = "has no optimum or target" if info.target is None else "lacks one's runs"
+            raise ValueError(
+                f"No ratio of {solver!r} to {reference!r}: problem {problem!r} {cause}. Leave it "
+                "out with select(problems=...)."
+            )
+        medians = [
+            statistics.median(
+                run.evaluations_to(info.target) or 2 * info.max_evaluations
+                for run in data.cells[problem, name]
+            )
+            for name in names
+        ]
+        logs.append(math.log(medians[0] / medians[1]))
+    return math.exp(statistics.fmean(logs))
+
+
+def stages(data: Data) -> Table:
+    """Each stage's share of each solver's evaluations and progress."""
+    measures = ("evaluations", "improvements", "decrease")
+    rows = []
+    for solver in data.solvers:
+        finished = [run for run in data.runs if run.solver == solver and not run.failed]
+        for stage in dict.fromkeys(stage for run in finished for stage in run.stages):
+            rows.append((solver, stage, *(_share(finished, stage, m) for m in measures)))
+    notes = [
+        "Shares of a run's evaluations, of the times that its best feasible value fell, and of "
+        "the total fall after its first feasible point, averaged over runs and problems."
+    ]
+    if any(None in row for row in rows):
+        notes.append("A dash means that no run improved on its first feasible point.")
+    if failed := sum(run.failed for run in data.runs):
+        notes.append(f"This leaves out {count(failed, 'failed run')}.")
+    return Table("Shares of the stages", ("solver", "stage", *measures), tuple(rows), tuple(notes))
+
+
+def failures(data: Data) -> Table:
+    """The runs that failed, and why."""
+    rows = tuple((run.problem, run.solver, run.seed, run.error) for run in data.runs if run.failed)
+    notes = () if rows else ("No run failed.",)
+    return Table("Failed runs", ("problem", "solver", "seed", "error"), rows, notes)
+
+
+def _share(runs: list[RunRecord], stage: str, measure: str) -> float | None:
+    shares = []
+    for run in runs:
+        amounts = {name: float(totals[measure]) for name, totals in run.stages.items()}
+        if 0 < (total := sum(amounts.values())) < math.inf:
+            shares.append(amounts.get(stage, 0.0) / total)
+    return float(np.mean(shares)) if shares else None

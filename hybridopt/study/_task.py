@@ -1,0 +1,128 @@
+"""One run of a study: carrying it out, and reducing it to a record."""
+
+import contextlib
+import functools
+import importlib.metadata
+import platform
+import time
+import traceback
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hybridopt.core import History, Problem
+from hybridopt.core.history import history_of
+from hybridopt.hybrid import Hybrid
+from hybridopt.study._counter import Counter, Stop
+from hybridopt.study.record import RunRecord
+
+_OFF_LINEAR = 1e-9
+_CHUNK = 4096
+
+
+@attrs.frozen
+class Task:
+    """Which run to make. The problem and the solver themselves travel beside it."""
+
+    problem: str
+    solver: str
+    seed: int
+    max_evaluations: int
+    stop_at: float | None
+    on_error: str
+
+    def run(self, problem: Problem, solver: Any) -> RunRecord:
+        """Make the run. An error in it gives a failed record."""
+        start = time.perf_counter()
+        counter = None
+        try:
+            if isinstance(solver, Hybrid):
+                history = solver.minimize(
+                    problem,
+                    max_evaluations=self.max_evaluations,
+                    seed=self.seed,
+                    target=self.stop_at,
+                    on_error=self.on_error,
+                ).history
+            else:
+                counter = Counter(
+                    problem, self.max_evaluations, self.stop_at, self.on_error == "skip"
+                )
+                with contextlib.suppress(Stop):
+                    solver(counter.counted_problem(), self.max_evaluations, self.seed)
+                history = history_of(counter.log)
+            record = self._record(problem, history)
+        except (Exception, SystemExit) as error:
+            so_far = getattr(getattr(error, "result", None), "nfev", 0)
+            record = self.failure(_explain(error), counter.log.count if counter else so_far)
+        return attrs.evolve(record, seconds=time.perf_counter() - start)
+
+    def failure(self, reason: str, nfev: int = 0) -> RunRecord:
+        """Return the record of this run having failed."""
+        return self._new(error=reason, nfev=nfev)
+
+    def _new(self, **outcome: Any) -> RunRecord:
+        return RunRecord(
+            problem=self.problem, solver=self.solver, seed=self.seed, versions=versions(), **outcome
+        )
+
+    def _record(self, problem: Problem, history: History) -> RunRecord:
+        if not len(history):
+            return self.failure("The solver evaluated no point.")
+        if not len(history.improvements):
+            return self.failure("No evaluation gave a finite value.", len(history))
+        best = history.improvements[-1]
+        steps = history.improvements[history.feasible[history.improvements]]
+        labels, values = history.stage, history.fun[steps]
+        falls, credited = -np.diff(values), labels[steps[1:]]
+        names, first, counts = np.unique(labels, return_index=True, return_counts=True)
+        stages = {
+            str(names[i]): {
+                "evaluations": int(counts[i]),
+                "improvements": int(np.sum(credited == names[i])),
+                "decrease": float(falls[credited == names[i]].sum()),
+            }
+            for i in np.argsort(first)
+        }
+        return self._new(
+            x=history.x[best],
+            fun=history.fun[best],
+            violation=history.violation[best],
+            feasible=bool(history.feasible[best]),
+            nfev=len(history),
+            off_linear=_off_linear(problem, history) / len(history),
+            improved_at=steps + 1,
+            improved_to=values,
+            stages=stages,
+        )
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that a result depends on."""
+    found = {"python": platform.python_version()}
+    for package in ("hybridopt", "numpy", "scipy"):
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            found[package] = importlib.metadata.version(package)
+    return found
+
+
+def _off_linear(problem: Problem, history: History) -> int:
+    """Count the points that miss the region by more than 1e-9 and by more than rounding."""
+    region, total = problem.region, 0
+    for start in range(0, len(history), _CHUNK):
+        points = history.x[start : start + _CHUNK]
+        with np.errstate(all="ignore"):
+            points = points[~region.inside(points)]
+            rows = points @ region.matrix.T
+            misses = (region.lower - points, points - region.upper)
+            excess = np.hstack([*misses, region.row_lower - rows, rows - region.row_upper])
+            total += int(np.sum(~np.all(excess <= _OFF_LINEAR, axis=1)))
+    return total
+
+
+def _explain(error: BaseException) -> str:
+    """Say what was raised, and in which function."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {str(error)[:1000]} (in {place.name}, line {place.lineno})"

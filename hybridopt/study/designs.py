@@ -1,0 +1,189 @@
+"""Families of solvers made by changing one base hybrid."""
+
+import difflib
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+
+from hybridopt.core.fingerprint import fingerprint
+
+_Solver = TypeVar("_Solver")
+_LONGEST_LABEL = 80
+
+
+class VariantName(str):
+    """A variant's name, which also carries its levels.
+
+    A design can thus be a plain dictionary that is filtered or merged with other solvers, and a
+    study still knows which variants differ in which factor.
+    """
+
+    levels: Mapping[str, str]
+    base: Mapping[str, str]
+
+
+def one_at_a_time(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[str, _Solver]:
+    """Return `base`, named "base", and a variant of it for each single change.
+
+    Args:
+        base: A `Hybrid`, or any other solver that is an attrs class.
+        factors: The values to try for each field. A dotted path such as
+            `"local_search.directions"` reaches into a component, and None removes a stage.
+            To name the values yourself, give a dictionary from names to values.
+
+    Returns:
+        Solvers by name, for `Study(solvers=...)`.
+    """
+    levels, own = _levels(base, factors)
+    changes = [{path: label} for path in levels for label in levels[path] if label != own[path]]
+    return dict(_variant(base, change, levels, own) for change in [{}, *changes])
+
+
+def grid(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[str, _Solver]:
+    """Return a variant of `base` for every combination of the given values.
+
+    Only the listed values are used, so list the base's own too if you want it. A parameter is set
+    after its component; where the component is None it is skipped, and the variants that then
+    coincide appear once.
+
+    Args:
+        base: A `Hybrid`, or any other solver that is an attrs class.
+        factors: As for `one_at_a_time`.
+
+    Returns:
+        Solvers by name, for `Study(solvers=...)`.
+    """
+    levels, own = _levels(base, factors)
+    design = {}
+    for labels in itertools.product(*levels.values()):
+        chosen = dict(zip(levels, labels, strict=True))
+        removed = tuple(f"{path}." for path in chosen if levels[path][chosen[path]] is None)
+        change = {path: label for path, label in chosen.items() if not path.startswith(removed)}
+        name, solver = _variant(base, change, levels, own)
+        design[name] = solver
+    return design
+
+
+def describe(value: Any) -> str:
+    """Return code for a value in full, without memory addresses."""
+    if callable(value) and hasattr(value, "__qualname__"):
+        return str(value.__qualname__)
+    if _has_no_repr(value):
+        state = ", ".join(f"{k}={v!r}" for k, v in getattr(value, "__dict__", {}).items())
+        text = f"{type(value).__name__}({state})"
+    else:
+        text = repr(value)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
+def _has_no_repr(value: object) -> bool:
+    return repr(value) == object.__repr__(value)
+
+
+def _variant(
+    base: _Solver,
+    change: Mapping[str, str],
+    levels: Mapping[str, Mapping[str, Any]],
+    own: Mapping[str, str],
+) -> tuple[str, _Solver]:
+    solver = base
+    for path in sorted(change, key=lambda path: path.count(".")):
+        solver = _replace(solver, path.split("."), levels[path][change[path]], path)
+    short = {path: _shortest(path, levels) for path in levels}
+    parts = [
+        f"no {short[path]}" if label == "None" else f"{short[path]}={label}"
+        for path, label in change.items()
+    ]
+    name = VariantName(", ".join(parts) or "base")
+    name.levels = {short[path]: label for path, label in {**own, **change}.items()}
+    name.base = {short[path]: label for path, label in own.items()}
+    return name, solver
+
+
+def _shortest(path: str, paths: Iterable[str]) -> str:
+    """Return the last part of a path, or all of it if another path ends alike."""
+    last = path.rpartition(".")[2]
+    return last if sum(other.rpartition(".")[2] == last for other in paths) == 1 else path
+
+
+def _replace(owner: Any, names: list[str], value: Any, path: str) -> Any:
+    name, *rest = names
+    kind = type(owner)
+    if not attrs.has(kind):
+        found = "None" if owner is None else f"a {kind.__name__}, which is not an attrs class"
+        raise ValueError(
+            f"Cannot set {path!r}: the owner of {name!r} is {found}. List whole components instead."
+        )
+    fields = {field.alias: field.name for field in attrs.fields(kind) if field.init}
+    if name not in fields:
+        close = difflib.get_close_matches(name, fields, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(fields)}."
+        raise ValueError(f"Cannot set {path!r}: {kind.__name__} has no field {name!r}. {hint}")
+    if rest:
+        value = _replace(getattr(owner, fields[name]), rest, value, path)
+    return attrs.evolve(owner, **{name: value})
+
+
+def _levels(
+    base: object, factors: Mapping[str, Iterable[Any]]
+) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+    """Return each factor's values by label, and the label of the base's own value."""
+    if not isinstance(factors, Mapping) or not factors:
+        raise ValueError('factors must map fields to values, as in {"global_search": [None]}.')
+    levels, own = {}, {}
+    for path, given in factors.items():
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise TypeError(f"The values of {path!r} must be in a list: write [{given!r}].")
+        values = list(given.values() if isinstance(given, Mapping) else given)
+        digests = [fingerprint(value) for value in values]
+        if not values or len(set(digests)) < len(values):
+            raise ValueError(f"{path!r} needs at least one value, and no value twice.")
+        current = base
+        for name in path.split("."):
+            current = getattr(current, name, None)
+        if fingerprint(current) not in digests:
+            digests.append(fingerprint(current))
+        labels = _labels([*values, current][: len(digests)])
+        if isinstance(given, Mapping):
+            labels = _numbered([*map(str, given), *labels[len(values) :]])
+        levels[path] = dict(zip(labels, values, strict=False))
+        own[path] = labels[digests.index(fingerprint(current))]
+    return levels, own
+
+
+def _labels(values: list[Any]) -> list[str]:
+    """Name components by class, adding the fields that tell those of one class apart."""
+    labels = []
+    for value in values:
+        kind = type(value)
+        twins = [other for other in values if type(other) is kind]
+        if attrs.has(kind):
+            columns = {f.name: [getattr(t, f.name) for t in twins] for f in attrs.fields(kind)}
+            position = [twin is value for twin in twins].index(True)
+            settings = ", ".join(
+                f"{name}={_labels(column)[position]}"
+                for name, column in columns.items()
+                if len(set(map(fingerprint, column))) > 1
+            )
+            label = f"{kind.__name__}({settings})" if settings else kind.__name__
+        elif _has_no_repr(value) and len(twins) == 1:
+            label = kind.__name__
+        elif isinstance(value, str | int | float):
+            label = str(value)
+        else:
+            label = " ".join(describe(value).rpartition("<locals>.")[2].split())
+        labels.append(label if len(label) <= _LONGEST_LABEL else kind.__name__)
+    digests = [fingerprint(value) for value in values]
+    distinct = dict(zip(digests, labels, strict=True))
+    numbered = dict(zip(distinct, _numbered(list(distinct.values())), strict=True))
+    return [numbered[digest] for digest in digests]
+
+
+def _numbered(labels: list[str]) -> list[str]:
+    return [
+        f"{label} #{labels[: index + 1].count(label)}" if labels.count(label) > 1 else label
+        for index, label in enumerate(labels)
+    ]

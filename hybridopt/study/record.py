@@ -1,0 +1,101 @@
+"""What a study keeps of its problems, solvers and runs: plain data, free of users' classes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_same_array = attrs.cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
+
+
+def _floats(values: ArrayLike) -> NDArray[np.float64]:
+    return np.array(values, dtype=np.float64)
+
+
+def _counts(values: ArrayLike) -> NDArray[np.int64]:
+    return np.array(values, dtype=np.int64)
+
+
+def _same_number(value: float) -> object:
+    return None if math.isnan(value) else value
+
+
+@attrs.frozen(kw_only=True)
+class ProblemInfo:
+    """A problem as a study posed it. `key` changes with anything that could change a run."""
+
+    key: str
+    size: int
+    max_evaluations: int
+    optimum: float | None
+    target: float | None
+
+
+@attrs.frozen(kw_only=True)
+class SolverInfo:
+    """A solver. `levels` holds its level of each factor of a design, and `base` the base's."""
+
+    key: str
+    configuration: str
+    levels: Mapping[str, str] = attrs.field(factory=dict)
+    base: Mapping[str, str] = attrs.field(factory=dict)
+
+
+@attrs.frozen(kw_only=True)
+class RunRecord:
+    """One run of one solver on one problem. Records compare equal if their outcomes are equal.
+
+    Attributes:
+        problem: The problem's name.
+        solver: The solver's name.
+        seed: The run's seed.
+        x: The best point; empty if the run failed.
+        fun: Its value; NaN if the run failed.
+        violation: Its constraint violation; NaN if the run failed.
+        feasible: Whether it meets the constraints.
+        nfev: The number of evaluations spent.
+        error: Why the run failed, or None.
+        off_linear: The share of evaluations that missed a bound or a linear constraint by more
+            than 1e-9.
+        improved_at: The evaluation counts at which the best feasible value fell.
+        improved_to: The values that it fell to.
+        stages: For each stage, its `evaluations`, its number of `improvements` of the best
+            feasible value, and the `decrease` that those add up to.
+        seconds: The wall time.
+        versions: The versions of Python and of the packages that made the run.
+    """
+
+    problem: str = attrs.field(validator=attrs.validators.instance_of(str))
+    solver: str = attrs.field(validator=attrs.validators.instance_of(str))
+    seed: int = attrs.field(converter=int)
+    x: NDArray[np.float64] = attrs.field(default=(), converter=_floats, eq=_same_array, repr=False)
+    fun: float = attrs.field(default=math.nan, converter=float, eq=_same_number)
+    violation: float = attrs.field(default=math.nan, converter=float, eq=_same_number)
+    feasible: bool = False
+    nfev: int = attrs.field(default=0, converter=int)
+    error: str | None = None
+    off_linear: float = attrs.field(default=0.0, converter=float, repr=False)
+    improved_at: NDArray[np.int64] = attrs.field(
+        default=(), converter=_counts, eq=_same_array, repr=False
+    )
+    improved_to: NDArray[np.float64] = attrs.field(
+        default=(), converter=_floats, eq=_same_array, repr=False
+    )
+    stages: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, repr=False)
+    seconds: float = attrs.field(default=0.0, converter=float, eq=False, repr=False)
+    versions: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the run raised an error, lost its worker or found no finite value."""
+        return self.error is not None
+
+    def evaluations_to(self, target: float | None) -> int | None:
+        """Return the evaluations spent to reach `target` at a feasible point, or None."""
+        if target is None:
+            return None
+        reached = self.improved_at[self.improved_to <= target]
+        return int(reached[0]) if reached.size else None

@@ -1,0 +1,234 @@
+"""The outcome of a study, and the questions that it answers."""
+
+import html
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import attrs
+
+from hybridopt.study import _comparisons, _plots, _report, _summaries
+from hybridopt.study._data import By, Data, check_names
+from hybridopt.study._store import Store
+from hybridopt.study.record import RunRecord
+from hybridopt.study.table import Table, write
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Results:
+    """The runs of a study, from `Study.run` or `Results.load`.
+
+    The comparisons use only the order of runs. With `by="evaluations"`, runs that reach the
+    problem's target come first, by the evaluations that they needed, and other feasible runs
+    follow by final value. With `by="value"`, all feasible runs rank by final value. Either way,
+    infeasible runs come next, by violation, and failed runs last.
+
+    Each `plot_` method draws on `ax`, or on a new figure, and returns the axes. Legends sit to
+    the right of the axes, so give your own figure `layout="constrained"`.
+    """
+
+    def __init__(self, _data: Data, /) -> None:
+        self._data = _data
+
+    @classmethod
+    def load(cls, directory: str | os.PathLike[str]) -> "Results":
+        """Read the runs saved in a folder. This needs none of the classes that made them.
+
+        Where a name has had several configurations, the one that was run last is read.
+        """
+        store = Store(directory)
+        runs = [run for p in store.problems for s in store.solvers for run in store.runs(p, s)]
+        if not runs:
+            raise FileNotFoundError(f"There are no saved runs of a study in {directory}.")
+        return cls(Data(store.problems, store.solvers, runs))
+
+    @property
+    def runs(self) -> tuple[RunRecord, ...]:
+        """Every run, by problem, solver and seed."""
+        return self._data.runs
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """The names of the problems."""
+        return tuple(self._data.problems)
+
+    @property
+    def solvers(self) -> tuple[str, ...]:
+        """The names of the solvers."""
+        return tuple(self._data.solvers)
+
+    def select(
+        self, *, problems: Iterable[str] | None = None, solvers: Iterable[str] | None = None
+    ) -> "Results":
+        """Return the results of these problems and solvers, in the order given."""
+        data = self._data
+        kept_problems = {name: data.problems[name] for name in self._problems(problems)}
+        kept_solvers = {name: data.solvers[name] for name in self._solvers(solvers)}
+        runs = [r for r in data.runs if r.problem in kept_problems and r.solver in kept_solvers]
+        if not runs:
+            raise ValueError("None of these solvers ran on any of these problems.")
+        return Results(Data(kept_problems, kept_solvers, runs))
+
+    def merge(self, other: "Results", *, trust_names: bool = False) -> "Results":
+        """Return these results together with others. A run that both hold is taken from these.
+
+        Args:
+            other: More results.
+            trust_names: Take problems of the same name, size, budget and target to be the same
+                though their definitions differ, as they may if built in another environment.
+
+        Raises:
+            ValueError: A name means one problem or solver here and another there.
+        """
+        ours, theirs = self._data, other._data
+        for name in (name for name in ours.problems if name in theirs.problems):
+            here, there = ours.problems[name], theirs.problems[name]
+            if attrs.evolve(there, key=here.key, optimum=here.optimum) != here:
+                raise ValueError(f"Problem {name!r} differs in its size, budget or target.")
+            if here.key != there.key and not trust_names:
+                raise ValueError(
+                    f"Problem {name!r} was defined or run differently in the two studies. If it "
+                    "is the same problem, pass trust_names=True."
+                )
+        for name in (name for name in ours.solvers if name in theirs.solvers):
+            if ours.solvers[name].key != theirs.solvers[name].key:
+                raise ValueError(f"Solver {name!r} is configured differently in the two studies.")
+        runs = {(run.problem, run.solver, run.seed): run for run in (*theirs.runs, *ours.runs)}
+        problems = ours.problems | theirs.problems | ours.problems
+        return Results(Data(problems, ours.solvers | theirs.solvers | ours.solvers, runs.values()))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each run.
+
+        The columns are `problem`, `solver`, `seed`, `fun`, `violation`, `feasible`, `nfev`,
+        `target`, `solved`, `evaluations_to_target`, `off_linear`, `seconds`, `failed` and `error`.
+        """
+        frame = _summaries.runs(self._data).to_frame()
+        return frame.astype({"target": float, "evaluations_to_target": float})
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the rows of `to_frame` as CSV, and write them to `path` if there is one."""
+        return _summaries.runs(self._data).to_csv(path)
+
+    def summary(self) -> Table:
+        """Tabulate the best, median, mean, worst and spread of the final values."""
+        return _summaries.summary(self._data)
+
+    def costs(self) -> Table:
+        """Tabulate feasible and success rates, and the evaluations needed to reach the target."""
+        return _summaries.costs(self._data)
+
+    def stages(self) -> Table:
+        """Tabulate each stage's share of the evaluations and of the improvement."""
+        return _summaries.stages(self._data)
+
+    def ratio(self, solver: str, reference: str) -> float:
+        """Return the evaluations that `solver` needs for each that `reference` needs.
+
+        This is the geometric mean over problems of the ratio of their median evaluations to the
+        target, a miss counting as twice the budget.
+        """
+        return _summaries.ratio(self._data, solver, reference)
+
+    def pairwise(
+        self, *, baseline: str | None = None, by: By = "evaluations", alpha: float = 0.05
+    ) -> Table:
+        """Test every pair of solvers on each problem, or each solver against `baseline`.
+
+        These are Mann-Whitney tests with Vargha and Delaney's effect size. Holm's correction
+        keeps the chance of any false finding in the whole table within `alpha`.
+        """
+        return _comparisons.pairwise(self._data, baseline, by, alpha)
+
+    def ranks(self, *, by: By = "evaluations") -> Table:
+        """Tabulate each solver's mean rank over the problems, with Friedman's test."""
+        return _comparisons.friedman(self._data, by)
+
+    def effects(self, *, by: By = "evaluations", confidence: float = 0.95) -> Table:
+        """Tabulate the effect of each factor of a design, with a bootstrap interval."""
+        return _comparisons.effects(self._data, by, confidence)
+
+    def plot_convergence(
+        self,
+        problem: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        solvers: Iterable[str] | None = None,
+        band: float = 0.5,
+    ) -> "Axes":
+        """Plot the median gap to the optimum, or to the best value found, against evaluations.
+
+        Args:
+            problem: Its name, which a study of one problem does not need.
+            ax: Where to draw.
+            solvers: The solvers to draw; by default all.
+            band: The share of the runs that the shaded band holds.
+        """
+        if problem is None and len(self.problems) > 1:
+            raise ValueError(f"Name the problem to plot: one of {list(self.problems)}.")
+        if not 0 <= band <= 1:
+            raise ValueError(f"band must lie between 0 and 1, not {band!r}.")
+        name, names = self._problems(problem)[0], self._solvers(solvers)
+        ax = ax or _plots.new_axes()
+        _plots.convergence(self._data, ax, name, names, band)
+        return ax
+
+    def plot_data_profile(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Plot the share of runs solved against evaluations per `n + 1` (Moré and Wild).
+
+        A problem with no target is given one 1e-6 above the best value found.
+        """
+        ax = ax or _plots.new_axes()
+        _plots.profile(self._data, ax, list(self.solvers), relative=False)
+        return ax
+
+    def plot_performance_profile(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Plot the share of runs solved within a multiple of the fewest evaluations that any
+        solver needed on the same problem and seed (Dolan and Moré).
+        """
+        ax = ax or _plots.new_axes()
+        _plots.profile(self._data, ax, list(self.solvers), relative=True)
+        return ax
+
+    def plot_effects(
+        self, *, ax: "Axes | None" = None, by: By = "evaluations", confidence: float = 0.95
+    ) -> "Axes":
+        """Plot the table of `effects`."""
+        table = self.effects(by=by, confidence=confidence)
+        ax = ax or _plots.new_axes(_plots.effects_height(table))
+        _plots.effects(table, ax)
+        return ax
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str = "Study",
+        baseline: str | None = None,
+        by: By = "evaluations",
+    ) -> Path:
+        """Write every table and figure to one self-contained HTML file, and return its path.
+
+        The pairwise tests are against `baseline`. By default that is the solver named "base",
+        and without one every pair is tested.
+        """
+        if baseline is None and "base" in self.solvers:
+            baseline = "base"
+        write(path, _report.page(self._data, title, baseline, by))
+        return Path(path).expanduser()
+
+    def __repr__(self) -> str:
+        return f"{_report.overview(self._data)}\n\n{self.summary()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(_report.overview(self._data))}</p>{self.summary()._repr_html_()}"
+
+    def _problems(self, names: Iterable[str] | None) -> list[str]:
+        return check_names(self.problems if names is None else names, self.problems, "problem")
+
+    def _solvers(self, names: Iterable[str] | None) -> list[str]:
+        return check_names(self.solvers if names is None else names, self.solvers, "solver")

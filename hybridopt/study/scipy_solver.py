@@ -1,0 +1,108 @@
+"""scipy's optimisers as solvers in a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.optimize
+
+from hybridopt.core import Problem
+from hybridopt.core.validation import flag
+
+_EVOLUTION = "differential_evolution"
+# For each method that needs no derivatives from the user, the options that cap its work.
+_LIMITS = {
+    "slsqp": ("maxiter",),
+    "cobyla": ("maxiter",),
+    "cobyqa": ("maxiter", "maxfev"),
+    "trust-constr": ("maxiter",),
+    "nelder-mead": ("maxiter", "maxfev"),
+    "powell": ("maxiter", "maxfev"),
+    "l-bfgs-b": ("maxiter", "maxfun"),
+    "tnc": ("maxfun",),
+    "bfgs": ("maxiter",),
+    "cg": ("maxiter",),
+}
+_TAKE_CONSTRAINTS = ("slsqp", "cobyla", "cobyqa", "trust-constr", _EVOLUTION)
+_TAKE_NO_BOUNDS = ("bfgs", "cg")
+
+
+def _known_method(solver: object, attribute: object, method: str) -> None:
+    if str(method).lower() not in (*_LIMITS, _EVOLUTION):
+        raise ValueError(f"method must be one of {[*_LIMITS, _EVOLUTION]}, not {method!r}.")
+
+
+@attrs.frozen
+class ScipySolver:
+    """A method of `scipy.optimize.minimize`, or `differential_evolution`, for a study.
+
+    It starts from the problem's `x0` or else from a uniform point of the region. A method that
+    would ignore the problem's constraints or bounds fails the run instead.
+
+    Args:
+        method: A name such as `"SLSQP"`, `"COBYQA"` or `"differential_evolution"`.
+        restarts: Start again from a uniform point of the region until the budget is spent.
+            Differential evolution skips candidates that are off the linear constraints, so it
+            also ends once it has proposed ten times the budget.
+        options: The `options` of `minimize`, or the keywords of `differential_evolution`.
+            Tolerances keep scipy's defaults; its limits on iterations give way to the budget.
+    """
+
+    method: str = attrs.field(validator=_known_method)
+    restarts: bool = attrs.field(default=False, kw_only=True, validator=flag)
+    options: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True, hash=False)
+
+    def __call__(self, problem: Problem, max_evaluations: int, seed: int) -> None:
+        """Run on a problem whose functions a study counts."""
+        method, region = self.method.lower(), problem.region
+        rng = np.random.default_rng(seed)
+        bounded = bool(np.isfinite(problem.bounds).any())
+        given: dict[str, Any] = {"constraints": _constraints(problem)}
+        if bounded or method == _EVOLUTION:
+            given["bounds"] = scipy.optimize.Bounds(region.lower.copy(), region.upper.copy())
+        if (given["constraints"] and method not in _TAKE_CONSTRAINTS) or (
+            bounded and method in _TAKE_NO_BOUNDS
+        ):
+            raise ValueError(
+                f"scipy's {self.method} would ignore this problem's constraints. Choose from "
+                f"{list(_TAKE_CONSTRAINTS)}."
+            )
+        if method == _EVOLUTION:
+            self._evolve(problem, given, 10 * max_evaluations, rng)
+            return
+        # scipy counts repeated points too, so its own limits must lie beyond the budget.
+        options = {**dict.fromkeys(_LIMITS[method], 2 * max_evaluations + 100), **self.options}
+        for attempt in range(max_evaluations if self.restarts and region.dimension else 1):
+            x0 = region.sample(rng, 1)[0] if attempt or problem.x0 is None else problem.x0.copy()
+            scipy.optimize.minimize(problem.objective, x0, method=method, options=options, **given)
+
+    def _evolve(
+        self, problem: Problem, given: dict[str, Any], proposals: int, rng: np.random.Generator
+    ) -> None:
+        population = max(5, self.options.get("popsize", 15) * problem.region.size)
+        x0 = None if problem.x0 is None else problem.region.project(problem.x0)
+        while proposals > 0:
+            options = {"maxiter": proposals // population, "x0": x0, "rng": rng, **self.options}
+            result = scipy.optimize.differential_evolution(problem.objective, **given, **options)
+            proposals -= (result.nit + 1) * population if self.restarts else proposals
+            x0 = None
+
+
+def _constraints(problem: Problem) -> list[Any]:
+    region = problem.region
+    equal = region.row_lower == region.row_upper
+    linear = [
+        scipy.optimize.LinearConstraint(
+            region.matrix[rows], region.row_lower[rows], region.row_upper[rows]
+        )
+        for rows in (equal, ~equal)
+        if rows.any()
+    ]
+    nonlinear = [
+        scipy.optimize.NonlinearConstraint(
+            each.function, each.lower.squeeze().tolist(), each.upper.squeeze().tolist()
+        )
+        for each in problem.nonlinear
+    ]
+    return [*linear, *nonlinear]
