@@ -1,9 +1,12 @@
 """Composition: one component of each kind makes a solver."""
 
 import importlib
+import os
+from collections.abc import Callable
 from typing import Any
 
 import attrs
+from numpy.typing import ArrayLike
 
 from hybridopt.core import (
     ConstraintHandler,
@@ -18,7 +21,8 @@ from hybridopt.core import (
     Trial,
 )
 from hybridopt.core.validation import component
-from hybridopt.driver.run import minimize
+from hybridopt.driver.options import Options
+from hybridopt.driver.run import Run, minimize
 
 
 def _default(package: str, *names: str) -> Any:
@@ -72,21 +76,96 @@ class Hybrid:
         self,
         problem: Problem,
         *,
-        max_evaluations: int = 10000,
+        max_evaluations: int | None = None,
         seed: int | None = None,
         target: float | None = None,
+        max_seconds: float | None = None,
+        callback: Callable[[Result], object] | None = None,
         on_error: str = "raise",
+        progress: bool = False,
+        cache: bool = True,
+        warm_start: Result | ArrayLike | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: str = "replay",
+        workers: int | None = None,
+        executor: Any = None,
     ) -> Result:
-        """Solve `problem`."""
-        return minimize(
-            self.explore,
-            self.constraint_handler,
-            self.repair,
-            problem,
-            max_evaluations,
-            seed,
-            target,
+        """Solve `problem`.
+
+        An exception, or Ctrl-C, propagates with the result so far as its `result` attribute.
+
+        Args:
+            problem: What to minimise.
+            max_evaluations: The most points to evaluate, those in a checkpoint included.
+                Default: no limit if `max_seconds` is given, and otherwise 2,000 for each free
+                dimension, between 5,000 and 200,000 (fewer for over 100 variables).
+            seed: Fixes every random choice. Default: a new one, which the result reports.
+            target: Stop after the batch in which a feasible point has this value or less.
+            max_seconds: Start no evaluation after this long, except the first.
+            callback: Gets the `Result` so far after each batch. It stops the run by returning
+                `True` or raising `StopIteration`.
+            on_error: `"raise"`, or `"skip"` to count an exception in one of the problem's
+                functions as a failed evaluation.
+            progress: Whether to show a line of progress on standard error.
+            cache: Whether a repeated point reuses its values. Turn it off if they are noisy.
+            warm_start: Points as rows, or a `Result`, which stands for up to five of its best.
+                They are evaluated first, and the searches start from them.
+            checkpoint: A file that gets every evaluation. If it exists, the run resumes.
+            resume: `"replay"` raises `CheckpointError` if the search does not retrace the
+                checkpoint; `"continue"` then goes on from its points; `"force"` does so even if
+                it seems to belong to another problem, configuration or seed.
+            workers: How many processes evaluate each batch; -1 for one on each core.
+            executor: Evaluate on this `concurrent.futures` executor or Dask `Client` instead.
+        """
+        options = Options(
+            max_evaluations=max_evaluations,
+            seed=seed,
+            target=target,
+            max_seconds=max_seconds,
+            callback=callback,
+            on_error=on_error,
+            progress=progress,
+            cache=cache,
+            warm_start=warm_start,
+            checkpoint=checkpoint,
+            resume=resume,
         )
+        return minimize(self, problem, options, workers, executor)
+
+    def start(
+        self,
+        problem: Problem,
+        *,
+        max_evaluations: int | None = None,
+        seed: int | None = None,
+        target: float | None = None,
+        max_seconds: float | None = None,
+        callback: Callable[[Result], object] | None = None,
+        on_error: str = "raise",
+        progress: bool = False,
+        cache: bool = True,
+        warm_start: Result | ArrayLike | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: str = "replay",
+    ) -> Run:
+        """Begin a run in which the caller evaluates the objective, by `ask` and `tell`.
+
+        It takes the same course as `minimize`, whose arguments these are.
+        """
+        options = Options(
+            max_evaluations=max_evaluations,
+            seed=seed,
+            target=target,
+            max_seconds=max_seconds,
+            callback=callback,
+            on_error=on_error,
+            progress=progress,
+            cache=cache,
+            warm_start=warm_start,
+            checkpoint=checkpoint,
+            resume=resume,
+        )
+        return Run(self, problem, options)
 
     def explore(self, context: Context) -> Search[None]:
         """Run as the global search of another hybrid."""

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import bisect
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridopt.core.arrays import read_only
+from hybridopt.core.extras import require
 from hybridopt.core.log import Log
 from hybridopt.geometry.types import Array, Indices, Mask
+
+# Okabe and Ito's colours, with a marker each so that colour is never the only cue.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv"
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -17,11 +25,10 @@ class History:
 
     Attributes:
         x: The points, as rows.
-        fun: The objective's values as returned; NaN where it raised.
+        fun: The objective's values as returned; NaN where a function raised.
         constraints: The nonlinear constraints' values as returned, side by side.
         violation: Each point's largest violation; `inf` where the evaluation failed.
         feasible: Where every constraint holds to its tolerance.
-        improvements: The indices at which the best point so far changed.
     """
 
     x: Array
@@ -29,9 +36,15 @@ class History:
     constraints: Array
     violation: Array
     feasible: Mask
-    improvements: Indices
+    _improvements: list[int]  # the log's own list, which may have grown since
     _stage_codes: NDArray[np.int32]
     _stage_labels: tuple[str, ...]
+
+    @property
+    def improvements(self) -> Indices:
+        """The indices at which the best point so far changed."""
+        count = bisect.bisect_left(self._improvements, len(self))
+        return read_only(np.array(self._improvements[:count], dtype=np.intp))
 
     @property
     def stage(self) -> NDArray[np.str_]:
@@ -54,7 +67,57 @@ def history_of(log: Log) -> History:
         read_only(log.constraints[:count]),
         read_only(log.violation[:count]),
         read_only(log.feasible[:count]),
-        read_only(np.array(log.improvements, dtype=np.intp)),
+        log.improvements,
         log.stage[:count],
         tuple(log.stage_codes),
     )
+
+
+def frame_of(history: History) -> Any:
+    """Return the table that `Result.to_frame` describes."""
+    pandas = require("pandas", "study")
+    steps = _feasible_improvements(history)
+    best = np.full(len(history), np.nan)
+    best[steps] = history.fun[steps]
+    columns = {
+        "stage": history.stage,
+        "fun": history.fun,
+        "violation": history.violation,
+        "feasible": history.feasible,
+        "best": np.fmin.accumulate(best),
+        **{f"x{index}": column for index, column in enumerate(history.x.T)},
+        **{f"constraint{index}": column for index, column in enumerate(history.constraints.T)},
+    }
+    return pandas.DataFrame(columns, index=pandas.RangeIndex(1, len(history) + 1, name="nfev"))
+
+
+def plot_history(history: History, ax: Any) -> Any:
+    """Draw the figure that `Result.plot` describes."""
+    if ax is None:
+        _, ax = require("matplotlib.pyplot", "study").subplots(layout="constrained")
+    steps = _feasible_improvements(history)
+    values, label = history.fun[steps], "Best feasible value"
+    if not len(steps):
+        steps = history.improvements
+        values, label = history.violation[steps], "Least violation (no feasible point)"
+    if len(steps):
+        ends = np.append(steps + 1, len(history))
+        ax.step(ends, np.append(values, values[-1]), where="post", color="0.6", zorder=1)
+    codes, counts = np.unique(history._stage_codes, return_counts=True)
+    handles, names = [], []
+    for place, (code, count) in enumerate(zip(codes, counts, strict=True)):
+        own = history._stage_codes[steps] == code
+        style = {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % 5]}
+        handles += ax.plot(steps[own] + 1, values[own], linestyle="", markersize=4, **style)
+        names.append(f"{history._stage_labels[code]} ({count:,})".replace("$", r"\$"))
+    if len(steps) and values.min() > 0 and values.max() > 100 * values.min():
+        ax.set_yscale("log")
+    ax.set(xlabel="Evaluations", ylabel=label, xscale="log" if len(history) > 100 else "linear")
+    if handles:
+        ax.legend(handles, names, title="Stage (evaluations)")
+    return ax
+
+
+def _feasible_improvements(history: History) -> Indices:
+    steps = history.improvements
+    return steps[history.feasible[steps]]

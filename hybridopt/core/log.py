@@ -1,8 +1,9 @@
 """The record of a run's evaluations, in growing arrays."""
 
 import math
-from collections.abc import Sequence
-from typing import TypeVar
+import weakref
+from collections.abc import Generator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +52,8 @@ class Log:
         self.improvements: list[int] = []
         """The indices at which the best point changed; the last is the best point."""
         self._best = (math.inf, math.inf)
+        self.searches: weakref.WeakSet[Generator[Any, Any, Any]] = weakref.WeakSet()
+        """The generators of the run's stages, which the driver closes at its end."""
 
     def stage_code(self, label: str) -> int:
         """Return the number that stands for `label` in `stage`."""
@@ -98,6 +101,11 @@ class Log:
         self.count = index + 1
         return index
 
+    def check(self, values: Sequence[Array] | None) -> None:
+        """Raise what `append` would raise for these constraint values, and change nothing."""
+        if values is not None and not _says_failed(values):
+            self._check_sizes(tuple(map(len, values)))
+
     def residuals(self, indices: Indices, linear: bool) -> tuple[Array, Array]:
         """Return the equality and inequality residuals of some points, nonlinear rows first."""
         with np.errstate(invalid="ignore"):
@@ -117,17 +125,16 @@ class Log:
             return math.inf, False
         sizes = tuple(map(len, values))
         if sizes != self.sizes:
-            # A lone NaN is how a function of several values commonly says that it failed.
-            if any(len(value) == 1 and not math.isfinite(value[0]) for value in values):
+            if _says_failed(values):
                 return self._store_constraints(index, None)
+            self._check_sizes(sizes)
             self._lay_out(sizes)
         row = self.constraints[index] = np.concatenate(values)
         if np.count_nonzero(np.isfinite(row)) < len(row):
             return math.inf, False
         return self.nonlinear_rows.judge(row)
 
-    def _lay_out(self, sizes: tuple[int, ...]) -> None:
-        lower, upper, tolerance = [], [], []
+    def _check_sizes(self, sizes: tuple[int, ...]) -> None:
         for position, (constraint, size) in enumerate(zip(self._nonlinear, sizes, strict=True)):
             label = constraint.name or f"Nonlinear constraint {position}"
             if self.sizes is not None and size != self.sizes[position]:
@@ -140,6 +147,10 @@ class Log:
                     f"{label} returned {size} values, but has {len(constraint.lower)} limits. "
                     "Give a limit for each value, or one for all."
                 )
+
+    def _lay_out(self, sizes: tuple[int, ...]) -> None:
+        lower, upper, tolerance = [], [], []
+        for constraint, size in zip(self._nonlinear, sizes, strict=True):
             own = constraint.tolerance
             lower.append(np.broadcast_to(constraint.lower, size))
             upper.append(np.broadcast_to(constraint.upper, size))
@@ -157,6 +168,11 @@ class Log:
         self.inside = _doubled(self.inside)
         self.stage = _doubled(self.stage)
         self.fun = _doubled(self.fun)
+
+
+def _says_failed(values: Sequence[Array]) -> bool:
+    """A lone NaN is how a function of several values commonly says that it failed."""
+    return any(len(value) == 1 and not math.isfinite(value[0]) for value in values)
 
 
 def _doubled(array: NDArray[T]) -> NDArray[T]:

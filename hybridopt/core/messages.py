@@ -14,10 +14,11 @@ class Request:
     """Points to evaluate. The reply is a list of their indices in the log.
 
     The driver evaluates at most `limit` new points, cuts the reply short there, and sets `spent`
-    to the number that it evaluated. Each stage on the way lowers `limit` to what it has left.
+    to the number that it evaluated. Each stage on the way lowers `limit` to what it has left,
+    and adds one to `depth`.
     """
 
-    __slots__ = ("inside", "limit", "points", "spent", "stage")
+    __slots__ = ("depth", "inside", "limit", "points", "spent", "stage")
 
     def __init__(self, points: Iterable[Array], inside: Iterable[bool], stage: int) -> None:
         self.points = points
@@ -25,6 +26,7 @@ class Request:
         self.stage = stage
         self.limit = sys.maxsize
         self.spent = 0
+        self.depth = 0
 
 
 T = TypeVar("T")

@@ -1,31 +1,48 @@
 """The outcome of a run."""
 
 import enum
+from typing import Any
 
 import attrs
+import numpy as np
 
-from hybridopt.core.history import History
+from hybridopt.core.history import History, frame_of, plot_history
 from hybridopt.geometry.types import Array
 
 
 class Status(enum.StrEnum):
-    """Why a run ended."""
+    """Why a run ended. Each member equals its name in lower case."""
 
     RUNNING = "running"
+    """It has not ended."""
     FINISHED = "finished"
-    MAX_EVALUATIONS = "max_evaluations"
+    """The search returned, with budget to spare."""
+    STALLED = "stalled"
+    """The search kept asking for points that it had already evaluated."""
     TARGET = "target"
+    """A feasible point reached `target`."""
+    MAX_EVALUATIONS = "max_evaluations"
+    """The budget is spent."""
+    MAX_SECONDS = "max_seconds"
+    """The time is up."""
+    STOPPED = "stopped"
+    """The callback, or `Run.close`, stopped it."""
+    ERROR = "error"
+    """An exception ended it."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C or `SystemExit` ended it."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
 class Result:
     """The best point of a run: the feasible one of least objective, else the least violating.
 
     Attributes:
-        x: A point that was evaluated.
+        x: A point that was evaluated. It is all NaN only if `nfev` is 0.
         fun: The objective's value there.
         nfev: How many points were evaluated.
-        success: Whether `x` is feasible and any target was reached. It proves no optimality.
+        success: Whether `x` is feasible, any target was reached and no exception ended the run.
+            A spent budget is no failure, and success proves no optimality.
         message: Why the run ended, in words.
         feasible: Whether `x` meets every constraint to its tolerance.
         violation: The largest violation of any constraint at `x`.
@@ -44,3 +61,39 @@ class Result:
     status: Status
     history: History
     seed: int
+
+    def to_frame(self) -> Any:
+        """Return the history as a pandas DataFrame, with a row for each evaluation.
+
+        The index is `nfev`, from 1. The columns are `stage`, `fun`, `violation`, `feasible`,
+        `best` (the least feasible value so far), the variables `x0`, `x1`, ... and the nonlinear
+        constraints' values `constraint0`, ...
+        """
+        return frame_of(self.history)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the best value against evaluations, marking which stage made each improvement.
+
+        If no point was feasible, the least violation is drawn instead.
+
+        Args:
+            ax: The matplotlib axes to draw on. Default: those of a new figure.
+
+        Returns:
+            The axes.
+        """
+        return plot_history(self.history, ax)
+
+    def __repr__(self) -> str:
+        lines = {
+            "message": self.message,
+            "success": self.success,
+            "status": self.status,
+            "fun": self.fun,
+            "x": np.array2string(self.x, threshold=12, max_line_width=88, prefix=" " * 11),
+            "feasible": self.feasible,
+            "violation": f"{self.violation:.3g}",
+            "nfev": self.nfev,
+            "seed": self.seed,
+        }
+        return "\n".join(f"{name:>9}: {value}" for name, value in lines.items())

@@ -41,14 +41,21 @@ class Stage:
         self._best = start
         self._unranked: list[int] = []
         self._written_back: list[tuple[Trial, Trial | None]] = []
+        context._log.searches.add(steps)
         self._idle = 0
         # Long enough for a pattern search to shrink its step past the rounding of x.
-        self._patience = 1000 + 20 * context.region.dimension
+        self._least_patience = self._patience = 1000 + 20 * context.region.dimension
+        self._depth = 0
 
     @property
     def used(self) -> int:
         """How many evaluations the search has spent."""
         return self._context.used
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the search has long asked for nothing but known points."""
+        return self._idle > self._least_patience
 
     @property
     def best(self) -> Trial | None:
@@ -77,6 +84,7 @@ class Stage:
         pause = scope.used + evaluations
         if scope.used >= scope.budget:
             self._close()
+        before = scope.used, self._idle
         while not self.done and scope.used < pause and published < generations:
             if self._written_back and isinstance(self._reply, Population):
                 self._reply = self._with_written_back(self._reply)
@@ -86,9 +94,14 @@ class Stage:
                 self.done = True
                 if isinstance(stop.value, Trial):
                     self._best, self._unranked = stop.value, []
-                return
+                break
             if type(message) is Request:
                 message.limit = min(message.limit, scope.budget - scope.used)
+                if message.depth > self._depth:
+                    # Outlast the stages within, so that a schedule can go on after they stall.
+                    self._depth = message.depth
+                    self._patience = self._least_patience * 3**message.depth
+                message.depth += 1
                 self._reply = yield message
                 self._unranked += self._reply
                 scope.used += message.spent
@@ -104,6 +117,9 @@ class Stage:
                 )
             if scope.used >= scope.budget or self._idle > self._patience:
                 self._close()
+        if (scope.used, self._idle) == before:
+            # An empty request lets the stage above end a loop that only advances finished stages.
+            yield Request((), (), self._context._stage)
 
     def _close(self) -> None:
         self.done = True

@@ -1,30 +1,174 @@
-"""Calling the user's functions at one point."""
+"""Calling the user's functions, and reading what they return."""
 
-from typing import Any
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hybridopt.core import Problem
 from hybridopt.geometry.types import Array
 
+Outcome: TypeAlias = tuple[float, list[Array] | None, str | None]
+"""The objective's value, each nonlinear constraint's values, and the text of a skipped error."""
+
 
 class Evaluator:
-    """Returns the objective and the nonlinear constraints' values at a point."""
+    """The functions of a problem. It pickles if they do.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._functions = [constraint.function for constraint in problem.nonlinear]
+    Each function gets its own copy of its argument. Where the objective is not finite, the
+    point has failed, and its constraints are not asked for.
+    """
+
+    def __init__(self, problem: Problem, *, skip_errors: bool = False) -> None:
+        self._objective: Any = problem.objective
+        self._simulation = problem.simulation
+        self._vectorized = problem.vectorized
+        self._constraints = [
+            (constraint.name or f"Nonlinear constraint {position}", constraint.function)
+            for position, constraint in enumerate(problem.nonlinear)
+        ]
+        self._skipped: tuple[type[Exception], ...] = (Exception,) if skip_errors else ()
 
     def __call__(self, x: Array) -> tuple[float, list[Array] | None]:
-        objective, simulation = self._problem.objective, self._problem.simulation
-        assert objective is not None
-        output: Any = None if simulation is None else simulation(x.copy())
-        fun = objective(x.copy() if simulation is None else output)
-        if not isinstance(fun, float):
-            fun = float(np.asarray(fun).item())
-        if not self._functions:
-            return fun, None
-        return fun, [
-            np.array(function(x.copy() if simulation is None else output), dtype=float).ravel()
-            for function in self._functions
+        """Return the objective and the nonlinear constraints' values at one point."""
+        return self.outcome(x)[:2]
+
+    def outcome(self, x: Array) -> Outcome:
+        """Evaluate one point."""
+        if self._vectorized:
+            return self.outcomes(x[None])[0]
+        try:
+            if self._simulation is not None:
+                return self._from_output(self._simulation(x.copy()))
+            fun = self._objective(x.copy())
+            fun = float(fun) if isinstance(fun, float) else _number("The objective", fun)
+            return fun, self._values(x, fun) if self._constraints else None, None
+        except self._skipped as error:
+            return _failure(error)
+
+    def outcomes(self, rows: Array) -> list[Outcome]:
+        """Evaluate a batch in one call of each vectorised function."""
+        try:
+            output = rows if self._simulation is None else self._simulation(rows.copy())
+            return self._from_outputs(output, len(rows))
+        except self._skipped as error:
+            return [_failure(error)] * len(rows)
+
+    def told(self, rows: Array, told: Any) -> list[Outcome]:
+        """Complete the objective's values, or the simulation's outputs, that `Run.tell` got."""
+        if self._simulation is not None and self._vectorized:
+            return self._from_outputs(told, len(rows))
+        entries = _entries(told, len(rows))
+        if self._simulation is None:
+            entries = [
+                math.nan if entry is None else _number(f"tell: entry {position}", entry)
+                for position, entry in enumerate(entries)
+            ]
+        outcomes = []
+        for x, entry in zip(rows, entries, strict=True):
+            try:
+                outcomes.append(self._completed(x, entry))
+            except self._skipped as error:
+                outcomes.append(_failure(error))
+        return outcomes
+
+    def _completed(self, x: Array, entry: Any) -> Outcome:
+        if self._simulation is None:
+            return entry, self._values(x[None] if self._vectorized else x, entry), None
+        if entry is None or (isinstance(entry, float | np.floating) and math.isnan(entry)):
+            return math.nan, None, None
+        return self._from_output(entry)
+
+    def _from_output(self, output: Any) -> Outcome:
+        fun = _number("The objective", self._objective(_own(output)))
+        return fun, self._values(output, fun), None
+
+    def _values(self, argument: Any, fun: float) -> list[Array] | None:
+        if not self._constraints or not math.isfinite(fun):
+            return None
+        return [_floats(name, call(_own(argument))).ravel() for name, call in self._constraints]
+
+    def _from_outputs(self, output: Any, count: int) -> list[Outcome]:
+        funs = _table("The objective", self._objective(_own(output)), count)
+        if funs.shape[1] != 1:
+            raise ValueError(
+                f"The objective is vectorized and must return one value for each of its {count} "
+                f"rows, but returned shape {funs.shape}."
+            )
+        tables = [_table(name, call(_own(output)), count) for name, call in self._constraints]
+        return [
+            (fun, [table[row] for table in tables] if tables and math.isfinite(fun) else None, None)
+            for row, fun in enumerate(funs.ravel().tolist())
         ]
+
+
+def describe(error: BaseException) -> str:
+    """Return an exception's type and text."""
+    text = str(error)
+    return f"{type(error).__name__}: {text:.500}" if text else type(error).__name__
+
+
+def _failure(error: Exception) -> Outcome:
+    return math.nan, None, describe(error)
+
+
+def _own(argument: Any) -> Any:
+    return argument.copy() if isinstance(argument, np.ndarray) else argument
+
+
+def _floats(source: str, value: Any) -> Array:
+    """Copy what a function returned. `np.array(value, float)` would pass None and text."""
+    if isinstance(value, np.ma.MaskedArray):
+        return _floats(source, np.where(np.ma.getmaskarray(value), np.nan, value.data))
+    try:
+        raw = np.array(value)
+    except (TypeError, ValueError, RuntimeError):  # ragged, or a tensor that will not convert
+        if isinstance(value, list | tuple):
+            return np.concatenate([_floats(source, part).ravel() for part in value])
+        raw = np.array(float(value) if hasattr(value, "__float__") else None)
+    if raw.dtype.kind in "fiub" or (raw.dtype == object and all(map(_is_real, raw.flat))):
+        return raw.astype(np.float64, copy=False)
+    cure = " Is a return statement missing?" if value is None else ""
+    raise TypeError(f"{source} must give real numbers, but gave {value!r:.200}.{cure}")
+
+
+def _is_real(value: object) -> bool:
+    return hasattr(value, "__float__") and not isinstance(value, complex | str | bytes)
+
+
+def _number(source: str, value: Any) -> float:
+    array = _floats(source, value)
+    if array.size != 1:
+        raise ValueError(
+            f"{source} must give one number for a point, but gave shape {array.shape}. "
+            "Reduce several values to one, by a sum for instance."
+        )
+    return float(array.item())
+
+
+def _table(source: str, value: Any, count: int) -> Array:
+    array = _floats(source, value)
+    if array.shape[:1] != (count,) and (count > 1 or array.ndim):
+        raise ValueError(
+            f"{source} is vectorized and must give a value, or a row of values, for each of "
+            f"{count} points, but gave shape {array.shape}. Points are rows: reduce along axis=1."
+        )
+    return array.reshape(count, -1)
+
+
+def _entries(told: Any, count: int) -> Sequence[Any]:
+    if told is None or isinstance(told, numbers.Number) or getattr(told, "shape", None) == ():
+        told = [told]
+    if isinstance(told, Mapping | Set | str | bytes) or not isinstance(told, Iterable):
+        raise TypeError(
+            f"tell takes a list with an entry for each point, in order, but got {told!r:.200}."
+        )
+    entries = list(told.to_numpy() if hasattr(told, "to_numpy") else told)
+    if len(entries) != count:
+        raise ValueError(
+            f"tell needs one entry for each of the {count} points that ask gave, but got "
+            f"{len(entries)}. Nothing was recorded. Give NaN or None for a point that failed."
+        )
+    return entries

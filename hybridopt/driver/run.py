@@ -1,72 +1,150 @@
-"""The loop between a search and the user's functions."""
+"""The two ways through a run: calling the functions, and asking the user for their values."""
 
-import secrets
-from collections.abc import Callable
+import math
+import time
+import weakref
+from typing import Any, Self
 
 import numpy as np
 
-from hybridopt.core import ConstraintHandler, Context, Population, Problem, Repair, Search, Stage
-from hybridopt.core.history import history_of
-from hybridopt.core.log import Log
-from hybridopt.core.result import Result, Status
-from hybridopt.core.scope import Scope
-from hybridopt.driver.evaluation import Evaluator
-
-
-class Run:
-    """One run of a search on a problem."""
+from hybridopt.core import Problem, Result, Status
+from hybridopt.driver.control import Control
+from hybridopt.driver.options import Options, Solver, check_problem
+from hybridopt.driver.parallel import check_workers, open_pool
+from hybridopt.geometry.types import Array
 
 
 def minimize(
-    search: Callable[[Context], Search[None]],
-    handler: ConstraintHandler,
-    repair: Repair,
-    problem: Problem,
-    max_evaluations: int,
-    seed: int | None,
-    target: float | None,
+    solver: Solver, problem: Problem, options: Options, workers: int | None, executor: Any
 ) -> Result:
-    seed = secrets.randbits(32) if seed is None else seed
-    log, region, evaluate = Log(problem), problem.region, Evaluator(problem)
-    starts = np.empty((0, region.size)) if problem.x0 is None else region.project(problem.x0[None])
-    scope = Scope(max_evaluations, np.random.SeedSequence(seed))
-    context = Context(log, scope, starts, handler, repair)
-    steps = Stage(context, search(context), "the schedule").advance()
-    cache: dict[bytes, int] = {}
-    reply: object = None
-    status = Status.FINISHED
-    while status is Status.FINISHED:
-        try:
-            request = steps.send(reply)
-        except StopIteration:
-            break
-        if isinstance(request, Population):
-            reply = request
-            continue
-        reply = indices = []
-        for x, inside in zip(request.points, request.inside, strict=True):
-            index = cache.get(key := x.tobytes())
-            if index is None:
-                if request.spent == request.limit:
+    """Run to the end, calling the problem's functions."""
+    check_problem(problem, told=False)
+    processes = check_workers(workers, executor)
+    control = Control(solver, problem, options, told=False)
+    pool = None
+    try:
+        pool = open_pool(control.evaluator, processes, executor)
+        if pool is not None:
+            while control.step():
+                pool.evaluate(control)
+        elif problem.vectorized:
+            _run_in_batches(control)
+        else:
+            _run_singly(control, watched=options.progress or control.deadline < math.inf)
+    except BaseException as error:
+        control.abort(error)
+        raise
+    finally:
+        if pool is not None:
+            pool.close()
+    return control.result()
+
+
+def _run_singly(control: Control, watched: bool) -> None:
+    engine, outcome = control.engine, control.evaluator.outcome
+    while control.step():
+        for position in engine.waiting():
+            engine.record(position, outcome(engine.points[position]))
+            if watched:
+                control.show_progress()
+                if time.monotonic() >= control.deadline:
                     break
-                request.spent += 1
-                index = cache[key] = log.append(x, inside, request.stage, *evaluate(x))
-                if target is not None and log.fun[index] <= target and log.feasible[index]:
-                    status = Status.TARGET
-            indices.append(index)
-    if status is Status.FINISHED and log.count == max_evaluations:
-        status = Status.MAX_EVALUATIONS
-    best = log.improvements[-1] if log.improvements else 0
-    feasible = bool(log.feasible[best])
-    return Result(
-        log.x[best].copy(),
-        float(log.fun[best]),
-        log.count,
-        feasible and (target is None or status is Status.TARGET),
-        status.value,
-        feasible,
-        float(log.violation[best]),
-        status,
-        history_of(log),
-        seed,
-    )
+
+
+def _run_in_batches(control: Control) -> None:
+    engine = control.engine
+    while control.step():
+        outcomes = control.evaluator.outcomes(_waiting_rows(control))
+        for position, outcome in zip(engine.waiting(), outcomes, strict=True):
+            engine.record(position, outcome)
+
+
+def _waiting_rows(control: Control) -> Array:
+    return np.array([control.engine.points[position] for position in control.engine.waiting()])
+
+
+class Run:
+    """A run whose objective the caller evaluates. `Hybrid.start` makes it.
+
+    ```
+    while not run.done:
+        run.tell([measure(x) for x in run.ask()])
+    ```
+
+    To leave a run unfinished and free its checkpoint, call `close` or use it in a `with` block.
+    """
+
+    def __init__(self, solver: Solver, problem: Problem, options: Options) -> None:
+        check_problem(problem, told=True)
+        self._control = Control(solver, problem, options, told=True)
+        self._asked = False
+        self._close = weakref.finalize(self, self._control.finish, Status.STOPPED)
+        self._step()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._control.status is not Status.RUNNING
+
+    @property
+    def result(self) -> Result:
+        """The result so far, which is final once `done` is true."""
+        return self._control.result()
+
+    def ask(self) -> Array:
+        """Return the next points as rows. Until `tell`, asking again gives the same ones."""
+        self._require_running("ask")
+        self._asked = True
+        return _waiting_rows(self._control)
+
+    def tell(self, values: Any) -> None:
+        """Give the objective's value at each point from `ask`, in order.
+
+        The nonlinear constraints' functions are called here. If one raises, or `values` is
+        refused, nothing is recorded and `tell` can be called again.
+
+        Args:
+            values: An entry for each point: a number or, if the problem has a simulation, that
+                simulation's output. NaN or `None` marks a point that failed.
+        """
+        self._require_running("tell")
+        if not self._asked:
+            raise RuntimeError("No points are waiting for values. Call ask before each tell.")
+        control, engine = self._control, self._control.engine
+        outcomes = control.evaluator.told(_waiting_rows(control), values)
+        for _, constraints, _ in outcomes:
+            engine.log.check(constraints)
+        self._asked = False
+        try:
+            for position, outcome in zip(engine.waiting(), outcomes, strict=True):
+                engine.record(position, outcome)
+        except BaseException as error:
+            control.abort(error)
+            raise
+        self._step()
+
+    def close(self) -> None:
+        """End the run where it stands. Its checkpoint can be resumed later."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Run: {self._control.status}, {self._control.engine.log.count} evaluations>"
+
+    def _step(self) -> None:
+        try:
+            self._control.step()
+        except BaseException as error:
+            self._control.abort(error)
+            raise
+
+    def _require_running(self, method: str) -> None:
+        if self.done:
+            raise RuntimeError(
+                f"Cannot {method}: the run has ended. {self.result.message} Check `done` first."
+            )

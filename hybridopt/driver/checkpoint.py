@@ -1,0 +1,203 @@
+"""The checkpoint file: a header and then one JSON object a line, only ever appended to.
+
+```
+{"format": "hybridopt checkpoint", "version": 1, "run": {...}}    what the file belongs to
+{"leg": 0, "until": 5000}                                         starts a leg, or revises it
+{"i": 0, "stage": "global", "x": [...], "fun": 1.5}               an evaluation of that leg
+{"run": {...}}                                                    replaces the header's "run"
+```
+
+An evaluation may also have "constraints" and "error". Numbers that JSON lacks are the strings
+"nan", "inf" and "-inf". Readers ignore keys that they do not know.
+"""
+
+import codecs
+import json
+import math
+import os
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from hybridopt.driver.evaluation import Outcome
+from hybridopt.driver.locking import open_locked
+from hybridopt.geometry.types import Array
+
+_FORMAT = "hybridopt checkpoint"
+_VERSION = 1
+_OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
+_SYNC_SECONDS = 1.0
+
+
+class CheckpointError(ValueError):
+    """A checkpoint cannot be used for this run. The file is left as it was."""
+
+
+class Record(NamedTuple):
+    """One saved evaluation."""
+
+    x: Array
+    stage: str
+    outcome: Outcome
+
+
+@attrs.define
+class Leg:
+    """The evaluations of one leg by index. A parallel batch that was cut short leaves gaps."""
+
+    until: int
+    records: dict[int, Record] = attrs.Factory(dict)
+
+
+class Checkpoint:
+    """An open checkpoint, locked against other runs.
+
+    Attributes:
+        run: What the file belongs to; `None` if it is new.
+        legs: What it held when it was opened.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.run: dict[str, Any] | None = None
+        self.legs: list[Leg] = []
+        self._intact = 0
+        self._unfinished_line = False
+        self._mended = False
+        self._synced = -math.inf
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise self.refusal("is not a regular file. Give the path of a file.")
+        os.makedirs(os.path.dirname(os.path.abspath(path)), exist_ok=True)
+        file = open_locked(path)
+        if file is None:
+            raise self.refusal(
+                "is in use by another run. Wait for it to end, or give another path. An ask and "
+                "tell run holds its file until it is done or its close method is called."
+            )
+        self._file = file
+        try:
+            self._read()
+        except BaseException:
+            file.close()
+            raise
+
+    def refusal(self, reason: str) -> CheckpointError:
+        """Return the error that says why this file cannot be used."""
+        return CheckpointError(f"The checkpoint {self.path} {reason}")
+
+    def write_run(self, run: dict[str, Any]) -> None:
+        """Say what the file belongs to."""
+        header = {"format": _FORMAT, "version": _VERSION} if self.run is None else {}
+        self._write({**header, "run": run})
+        self.run = run
+
+    def write_leg(self, leg: int, until: int) -> None:
+        """Start a leg, or give the present one another budget."""
+        self._write({"leg": leg, "until": until})
+
+    def write_record(self, index: int, record: Record) -> None:
+        """Save an evaluation of the present leg."""
+        fun, values, error = record.outcome
+        entry = {"i": index, "stage": record.stage, "x": record.x.tolist(), "fun": _number(fun)}
+        if values is not None:
+            entry["constraints"] = [list(map(_number, each.tolist())) for each in values]
+        if error is not None:
+            entry["error"] = error
+        self._write(entry)
+
+    def close(self) -> None:
+        """Release the file."""
+        if not self._file.closed:
+            with self._file:
+                if self._mended:
+                    os.fsync(self._file.fileno())
+
+    def _write(self, entry: dict[str, Any]) -> None:
+        data = json.dumps(entry).encode() + b"\n"
+        if not self._mended:
+            self._file.truncate(self._intact)
+            data = b"\n" * self._unfinished_line + data
+            self._mended = True
+        while data:
+            data = data[self._file.write(data) :]
+        # A write survives the process. Surviving a power cut is too slow for every cheap point.
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def _read(self) -> None:
+        self._file.seek(0)
+        opening = self._file.read(len(_OPENING) + 3)
+        if opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise self.refusal("is UTF-16 text. If it was a checkpoint, save it again as UTF-8.")
+        if not _OPENING.startswith(opening.removeprefix(codecs.BOM_UTF8)[: len(_OPENING)]):
+            raise self.refusal("is some other kind of file. Give a new path for a new run.")
+        for number, entry in self._entries():
+            if self.run is None and entry.get("version") != _VERSION:
+                raise self.refusal(
+                    f"has format version {entry.get('version')!r}, but this release of hybridopt "
+                    f"reads version {_VERSION}. Upgrade it."
+                )
+            try:
+                self._take(entry)
+            except (ArithmeticError, LookupError, TypeError, ValueError):
+                raise self._damaged(number) from None
+
+    def _entries(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield each line's number and object. A last line that was torn is left out."""
+        self._file.seek(0)
+        torn = None
+        with open(self._file.fileno(), "rb", closefd=False) as lines:
+            for number, line in enumerate(lines, 1):
+                if not line.strip():
+                    self._intact += len(line) if torn is None else 0
+                    continue
+                if torn is not None:
+                    raise self._damaged(torn)
+                try:
+                    entry = json.loads(line.decode("utf-8-sig"))
+                except (ValueError, RecursionError):
+                    entry = None
+                if isinstance(entry, dict):
+                    self._intact += len(line)
+                    self._unfinished_line = not line.endswith(b"\n")
+                    yield number, entry
+                elif self.run is None and (line.endswith(b"\n") or b'"leg":' in line):
+                    raise self._damaged(number)
+                else:
+                    torn = number
+
+    def _take(self, entry: dict[str, Any]) -> None:
+        if "run" in entry or self.run is None:
+            self.run = {**entry["run"], "seed": int(entry["run"]["seed"])}
+        elif "leg" in entry:
+            if entry["leg"] == len(self.legs):
+                self.legs.append(Leg(0))
+            if entry["leg"] != len(self.legs) - 1:
+                raise ValueError("a leg out of order")
+            self.legs[-1].until = int(entry["until"])
+        else:
+            values, error = entry.get("constraints"), entry.get("error")
+            outcome = (
+                float(entry["fun"]),
+                None if values is None else [_array(each) for each in values],
+                None if error is None else str(error),
+            )
+            x = _array(entry["x"])
+            if self.run.get("variables") != len(x) or not np.isfinite(x).all():
+                raise ValueError("no point")
+            self.legs[-1].records[int(entry["i"])] = Record(x, str(entry["stage"]), outcome)
+
+    def _damaged(self, number: int) -> CheckpointError:
+        return self.refusal(f"is damaged in line {number}. Mend or delete that line.")
+
+
+def _number(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
+
+
+def _array(values: list[Any]) -> Array:
+    return np.array([float(value) for value in values])

@@ -1,0 +1,157 @@
+"""A run from start to end: its legs, its checkpoint and its reasons to stop."""
+
+import contextlib
+import functools
+import logging
+import math
+import secrets
+import time
+
+import numpy as np
+
+from hybridopt.core import Problem, Result, Status
+from hybridopt.driver.checkpoint import Checkpoint
+from hybridopt.driver.engine import Engine
+from hybridopt.driver.evaluation import Evaluator
+from hybridopt.driver.identity import identify, verify
+from hybridopt.driver.options import Options, Solver, default_budget, warm_points
+from hybridopt.driver.replay import restore
+from hybridopt.driver.report import Progress, attach, reached, result_of
+
+_logger = logging.getLogger("hybridopt")
+
+
+class Control:
+    """Says what to evaluate next, and when to stop. Who evaluates is the caller's affair.
+
+    Attributes:
+        deadline: When the time is up, by `time.monotonic`.
+    """
+
+    def __init__(self, solver: Solver, problem: Problem, options: Options, *, told: bool) -> None:
+        self.deadline = time.monotonic() + (options.max_seconds or math.inf)
+        self.status = Status.RUNNING
+        self.evaluator = Evaluator(problem, skip_errors=options.on_error == "skip")
+        self._options = options
+        self._open_ended = options.max_evaluations is None and options.max_seconds is not None
+        self._progress = Progress() if options.progress else None
+        self._first_error: str | None = None
+        self._checkpoint: Checkpoint | None = None
+        try:
+            self.engine = self._open(solver, problem, told)
+        except BaseException:
+            if self._checkpoint is not None:
+                self._checkpoint.close()
+            raise
+        _logger.info("Minimising %r with seed %d.", problem, self.engine.seed)
+
+    def _open(self, solver: Solver, problem: Problem, told: bool) -> Engine:
+        options, region = self._options, problem.region
+        warm = warm_points(options.warm_start, region)
+        seed, until = options.seed, options.max_evaluations
+        if options.checkpoint is not None:
+            self._checkpoint = Checkpoint(options.checkpoint)
+        file = self._checkpoint
+        if seed is None:
+            seed = int(file.run["seed"]) if file and file.run else secrets.randbits(32)
+        if until is None:
+            until = file.legs[-1].until if file and file.legs else default_budget(region)
+        if not region.dimension:
+            until = 1
+        new_engine = functools.partial(Engine, solver, problem, seed, warm, options.cache)
+        run = None if file is None else identify(solver, problem, seed, warm, options.cache)
+        if file and file.run:
+            repeatable = options.cache and not told
+            verify(file, run, self.evaluator if repeatable else None, options.resume == "force")
+        if file and file.legs:
+            engine = restore(file, new_engine, until, strict=options.resume == "replay")
+        else:
+            engine = new_engine()
+            engine.start_leg(0, until)
+        if file:
+            if run != file.run:
+                file.write_run(run)
+            if engine.leg == len(file.legs) or until != file.legs[-1].until:
+                file.write_leg(engine.leg, until)
+            engine.save = file.write_record
+        return engine
+
+    def step(self) -> bool:
+        """See that the engine has points waiting, or else end the run and return false.
+
+        The target and the callback are consulted between batches only, so that the run is the
+        same however a batch is evaluated.
+        """
+        engine, options = self.engine, self._options
+        log, complete = engine.log, engine.batch_complete
+        if log.count:
+            if engine.first_error is not self._first_error:
+                self._first_error = engine.first_error
+                _logger.warning("Skipping failed evaluations. The first: %s", engine.first_error)
+            if self._progress is not None:
+                self.show_progress()
+            stopped = options.callback is not None and complete and self._call_back()
+            if options.target is not None and complete and reached(log, options.target):
+                return self.finish(Status.TARGET)
+            if stopped:
+                return self.finish(Status.STOPPED)
+            if options.max_seconds is not None and time.monotonic() >= self.deadline:
+                return self.finish(Status.MAX_SECONDS)
+        while complete and not engine.propose():
+            if not log.region.dimension:
+                return self.finish(Status.FINISHED)
+            if self._open_ended and log.count > engine.leg_start:
+                self._next_leg()
+            elif log.count >= engine.until:
+                return self.finish(Status.MAX_EVALUATIONS)
+            else:
+                return self.finish(Status.STALLED if engine.stalled else Status.FINISHED)
+        return True
+
+    def _next_leg(self) -> None:
+        engine, count = self.engine, self.engine.log.count
+        engine.start_leg(engine.leg + 1, count + max(count, default_budget(engine.log.region)))
+        _logger.info("Time is left after %d evaluations. Starting afresh from the best.", count)
+        if self._checkpoint is not None:
+            self._checkpoint.write_leg(engine.leg, engine.until)
+
+    def _call_back(self) -> bool:
+        assert self._options.callback is not None
+        try:
+            answer = self._options.callback(self.result())
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
+
+    def show_progress(self, *, last: bool = False) -> None:
+        """Update the progress line, if there is one."""
+        if self._progress is not None:
+            budget = None if self._open_ended else self.engine.until
+            self._progress.show(self.engine.log, budget, last=last)
+
+    def result(self) -> Result:
+        """Return the run as it stands."""
+        return result_of(self.engine, self.status, self._options.target)
+
+    def finish(self, status: Status) -> bool:
+        """End the run, unless it has ended, and release what it holds. Returns false."""
+        if self.status is Status.RUNNING:
+            self.status = status
+            try:
+                self.engine.close()
+            finally:
+                if self._checkpoint is not None:
+                    self._checkpoint.close()
+            self.show_progress(last=True)
+            if _logger.isEnabledFor(logging.INFO):
+                end = self.result()
+                _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
+        return False
+
+    def abort(self, error: BaseException) -> None:
+        """End the run because of `error`, and attach the result so far to it."""
+        status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
+        with contextlib.suppress(Exception):  # it would hide the cause
+            self.finish(status)
+        self.status = status
+        attach(error, self.result())
