@@ -1,0 +1,64 @@
+"""Change one part of the default hybrid at a time, and see what each suite loses.
+
+To keep the cost down, it uses part of each suite and one seed. Finished runs are kept; after an
+edit to hybridopt's own code, pass `--rerun`.
+"""
+
+import suites
+from compare import parser, run
+
+import hybridopt as ho
+from hybridopt.study import Table, one_at_a_time
+
+# For each field of Hybrid (or dotted path into one), the replacements to try, by name.
+CHANGES = {
+    "global_search": {
+        "None": None,
+        "DE": ho.DifferentialEvolution(),
+        "CMA-ES": ho.CMAES(),
+    },
+    "local_search": {"None": None, "Hooke-Jeeves": ho.HookeJeeves()},
+    "repair": {"projection": ho.ProjectionRepair()},
+    "schedule": {"global then local": ho.GlobalThenLocal()},
+}
+
+# Each suite, and the part of it that is used.
+PARTS = {
+    "paper": (lambda data: suites.paper(), slice(None)),
+    "cutest": (lambda data: suites.cutest(), slice(None, None, 3)),
+    "bbob": (lambda data: suites.bbob(dimensions=[5], instances=[1]), slice(None, None, 2)),
+    "cec2006": (lambda data: suites.cec2006(), slice(None, None, 3)),
+    "dispatch": (suites.dispatch, slice(2)),
+}
+
+
+def main():
+    variants = one_at_a_time(ho.Hybrid(), CHANGES)
+    options = parser(__doc__)
+    options.add_argument("--suites", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = options.parse_args()
+    if arguments.solvers is not None:
+        if not set(arguments.solvers) <= set(variants):
+            options.error(f"the variants are {list(variants)}")
+        variants = {k: v for k, v in variants.items() if k in ["base", *arguments.solvers]}
+    if arguments.data is None and "dispatch" in arguments.suites:
+        print("Leaving out dispatch, which needs --data.\n")
+        arguments.suites.remove("dispatch")
+
+    rows, headings = {variant: [str(variant)] for variant in variants}, ["variant"]
+    for name in arguments.suites:
+        load, part = PARTS[name]
+        suite, folder = load(arguments.data), arguments.output / "ablation" / name
+        results = run(suite, suite[part], variants, 1, folder, arguments)
+        results.plot_data_profile().figure.savefig(folder / "profile.png", dpi=90)
+        solved = results.to_frame().groupby("solver").solved.sum()
+        headings.append(f"{name} ({len(results.runs) // len(variants)} runs)")
+        for variant, row in rows.items():
+            row.append(f"{solved[variant]} / {results.ratio(variant, 'base'):.2f}")
+    note = "Runs solved / ratio to the base, which is Hybrid()."
+    table = Table("Ablation", tuple(headings), tuple(map(tuple, rows.values())), (note,))
+    print(table.to_markdown(arguments.output / "ablation" / "tables.md"))
+
+
+if __name__ == "__main__":
+    main()
