@@ -2,6 +2,28 @@
 
 from hybridopt.global_search.cmaes import CMAES
 from hybridopt.global_search.differential_evolution import DifferentialEvolution
+from hybridopt.global_search.genetic_algorithm import GeneticAlgorithm
+from hybridopt.global_search.genetic_operators import (
+    BlendCrossover,
+    Crossover,
+    GaussianMutation,
+    Mutation,
+    ScatteredCrossover,
+    Selection,
+    StochasticUniformSelection,
+    TournamentSelection,
+    UniformMutation,
+)
 from hybridopt.global_search.random_search import RandomSearch
 
-__all__ = ["CMAES", "DifferentialEvolution", "RandomSearch"]
+__all__ = [
+    "BlendCrossover",
+    "Crossover",
+    "GaussianMutation",
+    "Mutation",
+    "ScatteredCrossover",
+    "Selection",
+    "StochasticUniformSelection",
+    "TournamentSelection",
+    "UniformMutation",
+]

@@ -1,0 +1,6 @@
+"""Local searches: ways to improve one point."""
+
+from hybridopt.local_search.hooke_jeeves import HookeJeeves
+from hybridopt.local_search.simplex_adaptive import SimplexAdaptiveHookeJeeves
+
+__all__ = ["HookeJeeves", "SimplexAdaptiveHookeJeeves"]

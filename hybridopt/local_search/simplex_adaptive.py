@@ -1,0 +1,56 @@
+"""The simplex adaptive Hooke-Jeeves search (SAHJ)."""
+
+import attrs
+
+from hybridopt.core import Context, DirectionSet, Search, Trial
+from hybridopt.core.validation import component, flag, number
+from hybridopt.directions import SimplexParallelBasis
+from hybridopt.geometry import Array
+from hybridopt.local_search.hooke_jeeves import HookeJeeves
+from hybridopt.repair import ProjectionRepair
+
+
+@attrs.frozen(kw_only=True)
+class SimplexAdaptiveHookeJeeves(HookeJeeves):
+    """Hooke-Jeeves within the linear equalities, with the settings of the GA-SAHJ paper.
+
+    It differs from `HookeJeeves` in four ideas, each of which one field turns off. Its steps
+    are in the variables' own units, start at 1, shrink after every iteration and end at 1e-20.
+
+    Source: Chaudhry et al. (2018), doi:10.21833/ijaas.2018.08.015.
+
+    Args:
+        directions: The directions to poll: by default, the paper's parallel bases.
+        projection: Project the start, and any later point outside the region, onto the region.
+        basis_switching: Go on to the next basis after each failed exploratory move.
+        random_shrink: Draw each shrink factor (`alpha`) uniformly from `[shrink, 1)`.
+    """
+
+    directions: DirectionSet = attrs.field(
+        factory=SimplexParallelBasis, validator=component(DirectionSet)
+    )
+    projection: bool = attrs.field(default=True, validator=flag)
+    basis_switching: bool = attrs.field(default=True, validator=flag)
+    random_shrink: bool = attrs.field(default=True, validator=flag)
+    step_size: float = attrs.field(default=1.0, validator=number(0, ends="()"))
+    min_step_size: float = attrs.field(default=1e-20, validator=number(0, ends="()"))
+    always_shrink: bool = attrs.field(default=True, validator=flag)
+    scaled: bool = attrs.field(default=False, validator=flag)
+
+    def improve(self, context: Context, start: Trial) -> Search[Trial]:
+        """Project `start` onto the region, and search from there."""
+        if not self.projection:
+            return (yield from super().improve(context, start))
+        context = context.using(repair=ProjectionRepair(scaled=self.scaled))
+        projected = yield from context.evaluate(start.x)
+        found = yield from super().improve(context, projected)
+        return start if context.better(start, found) else found
+
+    def poll_steps(self, context: Context, x: Array, step_size: float, failures: int) -> Array:
+        """Return the steps of the basis that `failures` selects, or always of the first."""
+        return super().poll_steps(context, x, step_size, failures if self.basis_switching else 0)
+
+    def next_step_size(self, context: Context, step_size: float, success: bool) -> float:
+        """Shrink the step where `HookeJeeves` would, but by a random factor."""
+        smallest = super().next_step_size(context, step_size, success)
+        return context.rng.uniform(smallest, step_size) if self.random_shrink else smallest
