@@ -17,10 +17,14 @@ from hybridopt.global_search.genetic_operators import (
 from hybridopt.global_search.random_search import RandomSearch
 
 __all__ = [
+    "CMAES",
     "BlendCrossover",
     "Crossover",
+    "DifferentialEvolution",
     "GaussianMutation",
+    "GeneticAlgorithm",
     "Mutation",
+    "RandomSearch",
     "ScatteredCrossover",
     "Selection",
     "StochasticUniformSelection",
