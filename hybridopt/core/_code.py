@@ -45,7 +45,8 @@ def names_written(code: CodeType) -> frozenset[str]:
     """Return the variables and attributes that the code assigns to or changes in place.
 
     An item with a literal key, as in `state["calls"] += 1`, is reported as `[calls]`, so that
-    the rest of its dictionary still counts as configuration.
+    the rest of its dictionary still counts as configuration. A container of which unknown items
+    are overwritten, as in `parameters[name] = value`, is reported as `~parameters`.
     """
     written: set[str] = set()
     for part in nested(code):
@@ -55,11 +56,12 @@ def names_written(code: CodeType) -> frozenset[str]:
                 if step.opname != "STORE_DEREF" or step.argval in code.co_freevars:
                     written.add(step.argval)
             elif step.opname in ("LOAD_METHOD", "LOAD_ATTR") and step.argval in _MUTATORS:
-                written.update(_loaded(steps[index - 1]))
+                mark = "~" if step.argval == "update" else ""
+                written.update(mark + name for name in _loaded(steps[index - 1]))
             elif step.opname in ("STORE_SUBSCR", "STORE_SLICE"):
                 written.update(_container(steps, index))
-    local = code.co_varnames[code.co_argcount + code.co_kwonlyargcount :]
-    return frozenset(written.difference(set(local) - names_used(code)))
+    local = set(code.co_varnames[code.co_argcount + code.co_kwonlyargcount :]) - names_used(code)
+    return frozenset(name for name in written if name.lstrip("~") not in local)
 
 
 def _loaded(step: dis.Instruction) -> list[str]:
@@ -75,7 +77,8 @@ def _container(steps: list[dis.Instruction], store: int) -> list[str]:
             key = steps[index + 1]
             if key.opname == "LOAD_CONST" and isinstance(key.argval, str):
                 return [f"[{key.argval}]"]
-            return _loaded(steps[index])
+            mark = "" if steps[store - 1].opname == "SWAP" else "~"  # SWAP ends `a[i] += b`
+            return [mark + name for name in _loaded(steps[index])]
     return []
 
 

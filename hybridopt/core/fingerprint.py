@@ -31,6 +31,11 @@ _LIBRARIES = sys.stdlib_module_names | {
 # Objects from these modules say all that there is to say in their repr.
 _LITERALS = frozenset({"datetime", "decimal", "fractions", "operator", "pathlib", "re"})
 _DEEPEST = 60
+_IMMUTABLE_TYPE = 1 << 8  # the flag of classes that are written in C
+
+# A table that a function partly overwrites may hold settings too, so it counts as first seen.
+_first_seen: dict[int, tuple[object, str]] = {}
+_MOST_REMEMBERED = 1024
 
 
 def fingerprint(value: object, *, code: bool = True) -> str:
@@ -40,8 +45,8 @@ def fingerprint(value: object, *, code: bool = True) -> str:
     their code, defaults, closures and the globals that they read; and users' classes by their
     methods. It leaves out memory addresses, layout, comments, whatever a function itself writes
     to (a call counter, a log, a cache), and fields of built-in classes that have their default,
-    so that a later release may add one. It cannot see what a function reads from a file or what
-    compiled code does.
+    so that a later release may add one. A table that a function partly overwrites counts as it
+    was when first seen. It cannot see what a function reads from a file, or inside compiled code.
 
     Args:
         value: Anything.
@@ -85,7 +90,16 @@ class _Walker:
 
     def _named(self, values: Mapping[str, object], use: _Use) -> list[tuple[str, str]]:
         names = sorted(values.keys() - use.written)
-        return [(name, self.digest(values[name], use)) for name in names]
+        return [(name, self._value_of(name, values[name], use)) for name in names]
+
+    def _value_of(self, name: str, value: object, use: _Use) -> str:
+        if f"~{name}" not in use.written:
+            return self.digest(value, use)
+        if id(value) not in _first_seen:
+            if len(_first_seen) >= _MOST_REMEMBERED:
+                del _first_seen[next(iter(_first_seen))]
+            _first_seen[id(value)] = value, self.digest(value, use)
+        return _first_seen[id(value)][1]
 
     def _describe(self, value: Any, use: _Use) -> object:
         if isinstance(value, enum.Enum):
@@ -117,9 +131,7 @@ class _Walker:
             use = use._replace(mentioned=use.mentioned | {getattr(value, "__name__", "")})
             return self._each((value.__self__, value.__func__), use)
         if isinstance(value, functools.partial):
-            if isinstance(value.func, types.FunctionType):
-                use = use.and_by(value.func.__code__)
-            return self._each((value.func, value.args), use), self._named(value.keywords, use)
+            return self._partial(value, use)
         if isinstance(value, types.ModuleType):
             members = vars(value) if self._code and _is_users(value.__name__) else {}
             used = {name: members[name] for name in use.mentioned & members.keys()}
@@ -136,6 +148,15 @@ class _Walker:
             return array.shape, self.digest(array.tolist(), use)
         numbers = np.asarray(array, dtype="<f8") + 0.0  # adding zero turns -0.0 into 0.0
         return array.shape, hashlib.sha256(numbers.tobytes()).hexdigest()
+
+    def _partial(self, partial: "functools.partial[Any]", use: _Use) -> object:
+        names = [f"#{position}" for position in range(len(partial.args))]
+        if isinstance(partial.func, types.FunctionType):
+            body = partial.func.__code__
+            use = use.and_by(body)
+            names[: body.co_argcount] = body.co_varnames[: body.co_argcount]
+        arguments = dict(zip(names, partial.args, strict=False)) | partial.keywords
+        return self.digest(partial.func, use), self._named(arguments, use)
 
     def _function(self, function: types.FunctionType, use: _Use) -> object:
         body = function.__code__
@@ -169,7 +190,7 @@ class _Walker:
             return repr(value)
         if _package(kind) in _LIBRARIES and hasattr(value, "__wrapped__"):  # lru_cache and its kin
             return self.digest(value.__wrapped__, use)
-        standard = _package(kind) in sys.stdlib_module_names and _package(kind) != "__main__"
+        standard = _package(kind) in sys.stdlib_module_names
         bag = kind.__name__ in ("SimpleNamespace", "Namespace")
         if (standard and not bag) or kind.__module__.startswith("numpy.random"):
             return kind.__name__  # a file, a lock, a logger, an iterator, a random generator
@@ -218,7 +239,12 @@ class _Walker:
 
 
 def _package(kind: type) -> str:
-    return str(kind.__module__).partition(".")[0]
+    package = str(kind.__module__).partition(".")[0]
+    if package in sys.stdlib_module_names and not kind.__flags__ & _IMMUTABLE_TYPE:
+        # A class made by `exec` or by a factory claims whichever module made it.
+        found = getattr(sys.modules.get(kind.__module__), kind.__name__, None)
+        return package if found is kind else "__main__"
+    return package
 
 
 def _is_users(module: str) -> bool:

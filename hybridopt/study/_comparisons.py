@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 
 import numpy as np
-import scipy.stats
+import scipy  # which loads scipy.stats on first use, so that workers never do
 
 from hybridopt.study import _statistics
 from hybridopt.study._data import By, Data, check_names, count
@@ -102,15 +102,18 @@ def effects(data: Data, by: By, confidence: float) -> Table:
             verdict = "identical"
         elif low is None or high is None:
             verdict = "too few seeds"
+        elif low <= 0 <= high or _statistics.sign_flip(by_seed) > 1 - confidence:
+            verdict = "no difference shown"
         else:
-            verdict = "better" if low > 0 else "worse" if high < 0 else "no difference shown"
+            verdict = "better" if low > 0 else "worse"
         rows.append((*contrast, float(by_seed.mean()), low, high, verdict))
     notes = (
         "Each run at a level meets the run at the reference level that has the same problem, seed "
         "and other factors. The effect is the share of these pairs won less the share lost: +1 if "
         f"the level always wins, -1 if it always loses. The {confidence * 100:g}% interval is a "
         f"bootstrap over seeds (it needs {_statistics.FEWEST_SEEDS_FOR_INTERVAL}); it holds for "
-        "these problems, and for each row on its own.",
+        "these problems, and for each row on its own. A verdict of better or worse also needs a "
+        "permutation test to agree.",
         data.ranking_note(by),
     )
     absent = "There are no factors: no two solvers from a design differ in just one factor."

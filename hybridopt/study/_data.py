@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
-import scipy.stats
+import scipy  # which loads scipy.stats on first use, so that workers never do
 from numpy.typing import NDArray
 
 from hybridopt.study.record import ProblemInfo, RunRecord, SolverInfo

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.stats
+import scipy  # which loads scipy.stats on first use, so that workers never do
 
 from hybridopt.study._data import Floats
 
-FEWEST_SEEDS_FOR_INTERVAL = 5
+FEWEST_SEEDS_FOR_INTERVAL = 6
 _MOST_PERMUTATIONS = 1000
 
 
@@ -58,6 +58,14 @@ def friedman(ranks: Floats) -> float:
         wins, losses = np.sum(ranks[:, 0] < ranks[:, 1]), np.sum(ranks[:, 0] > ranks[:, 1])
         return float(scipy.stats.binomtest(int(wins), int(wins + losses)).pvalue)
     return float(scipy.stats.friedmanchisquare(*ranks.T).pvalue)
+
+
+def sign_flip(values: Floats) -> float:
+    """Return the p-value of a permutation test that paired differences are centred on zero."""
+    test = scipy.stats.permutation_test(
+        (values,), np.mean, permutation_type="samples", batch=2000, rng=np.random.default_rng(0)
+    )
+    return float(test.pvalue)
 
 
 def mean_interval(values: Floats, confidence: float) -> tuple[float, float] | None:

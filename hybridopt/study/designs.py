@@ -38,8 +38,13 @@ def one_at_a_time(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[s
         Solvers by name, for `Study(solvers=...)`.
     """
     levels, own = _levels(base, factors)
-    changes = [{path: label} for path in levels for label in levels[path] if label != own[path]]
-    return dict(_variant(base, change, levels, own) for change in [{}, *changes])
+    design = dict([_variant(base, {}, levels, own)])
+    for path in levels:
+        for label in levels[path]:
+            name, solver = _variant(base, {path: label}, levels, own)
+            if label != own[path]:
+                design[name] = solver
+    return design
 
 
 def grid(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[str, _Solver]:

@@ -1,0 +1,102 @@
+import multiprocessing
+import os
+import runpy
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+
+import hybridopt as ho
+from hybridopt.study import Results, ScipySolver, Study
+
+
+@pytest.fixture(scope="module")
+def study():
+    class Local(ho.HookeJeeves):  # no worker can import this, as with a class in a notebook
+        def next_step_size(self, context, step_size, success):
+            return step_size * context.rng.uniform(0.2, 0.9)
+
+    solvers = {
+        "local": ho.Hybrid(global_search=None, local_search=Local()),
+        "paper": ho.presets.ga_sahj(),
+        "scipy": ScipySolver("SLSQP", restarts=True),
+    }
+    problems = [ho.problems.paper_problems()[1], ho.Problem(lambda x: x @ x, [(-1, 2)] * 2)]
+    return Study(problems, solvers, seeds=range(2), max_evaluations=80)
+
+
+def test_workers_and_threads_give_the_serial_results(study):
+    serial = study.run().runs
+    assert not any(run.failed for run in serial)
+    assert study.run(workers=2).runs == serial
+    with ThreadPoolExecutor(2) as threads:
+        assert study.run(executor=threads).runs == serial
+
+
+def test_dask_gives_the_serial_results(study):
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        assert study.run(executor=client).runs == study.run().runs
+
+
+def test_a_dead_worker_fails_only_its_own_run_even_if_it_breaks_the_executor():
+    def solver(problem, max_evaluations, seed):
+        if seed == 1:
+            os._exit(1)
+        problem.objective([seed])
+
+    study = Study(ho.Problem(sum, [(0, 9)]), {"s": solver}, seeds=range(4), max_evaluations=5)
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.warns(UserWarning, match="broke the executor"),
+        pytest.warns(UserWarning, match="1 of 4 runs failed.*worker died"),
+    ):
+        runs = study.run(executor=pool).runs
+    assert [None if run.failed else run.fun for run in runs] == [0, None, 2, 3]
+
+
+def test_what_cannot_be_sent_is_named_before_any_run():
+    lock = threading.Lock()
+    problem = ho.Problem(lambda x: lock.locked(), [(0, 1)], name="locked")
+    with pytest.raises(TypeError, match="problem 'locked' cannot be sent"):
+        Study(problem, {"s": ho.Hybrid()}, max_evaluations=5).run(workers=2)
+
+
+SCRIPT = """
+import os, signal
+import hybridopt as ho
+
+calls = []
+
+class Model:
+    def __call__(self, x):
+        calls.append(x)
+        if len(calls) == int(os.environ.get("DIE_AT", 0)):
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return x @ x
+
+problem = ho.Problem(Model(), [(-1, 2)] * 2)
+study = ho.study.Study(problem, {"s": ho.presets.ga_hj()}, seeds=range(5), max_evaluations=30)
+results = study.run(directory="saved")
+"""
+
+
+def test_a_killed_study_resumes_to_the_same_results(tmp_path, monkeypatch):
+    script = tmp_path / "script.py"
+    script.write_text(SCRIPT)
+    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    monkeypatch.chdir(tmp_path)
+    environment = {**os.environ, "DIE_AT": "70", "PYTHONPATH": paths}
+    assert subprocess.run([sys.executable, script], env=environment).returncode != 0
+    assert len(Results.load("saved").runs) == 2
+    resumed = runpy.run_path(str(script))
+    assert len(resumed["calls"]) == 90
+    assert resumed["results"].runs == resumed["study"].run().runs
