@@ -56,8 +56,8 @@ print(f"CVaR: {result.fun:.6f}% found, {exact.fun:.6f}% exact, {cvar(equal):.6f}
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 assets = np.arange(1, ASSETS + 1)
-left.bar(assets, result.x, color="#0072B2", label="found")
-left.plot(assets, exact.x[:ASSETS], "k_", markersize=24, label="linear program")
+left.bar(assets, result.x, color="#56B4E9", label="found")
+left.plot(assets, exact.x[:ASSETS], "k_", markersize=24, mew=2, label="linear program")
 left.set(xlabel="asset, from least to most volatile", ylabel="weight")
 left.legend()
 ranks = np.arange(1, WORST + 1)

@@ -20,7 +20,7 @@ PEER = "differential_evolution"
 
 def rastrigin(centre, x):
     shifted = 10 * (x - centre)
-    return np.sum(shifted**2) + 10 * np.sum(1 - np.cos(2 * np.pi * shifted))
+    return shifted @ shifted + 10 * np.sum(1 - np.cos(2 * np.pi * shifted))
 
 
 def problem(size):
