@@ -14,6 +14,7 @@ from hybridopt.global_search.genetic_operators import (
     TournamentSelection,
     UniformMutation,
 )
+from hybridopt.global_search.portfolio import Portfolio
 from hybridopt.global_search.random_search import RandomSearch
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "GaussianMutation",
     "GeneticAlgorithm",
     "Mutation",
+    "Portfolio",
     "RandomSearch",
     "ScatteredCrossover",
     "Selection",

@@ -50,7 +50,8 @@ class StochasticUniformSelection(Selection):
         """Return the positions of the parents."""
         edges = np.cumsum(np.arange(1, len(ranked) + 1) ** -0.5)
         pointers = (context.rng.permutation(count) + context.rng.random()) * (edges[-1] / count)
-        return edges[:-1].searchsorted(pointers)
+        chosen: Indices = edges[:-1].searchsorted(pointers)
+        return chosen
 
 
 @attrs.frozen(kw_only=True)

@@ -1,10 +1,17 @@
-"""Penalties that stay the same for a whole run."""
+"""Handlers that add a charge for violations to the objective."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from hybridopt.core import ConstraintHandler, Context, Population
-from hybridopt.core.validation import number
+from hybridopt.core.validation import integer, number
 from hybridopt.geometry import Array
+
+_POSITIVE = number(0, ends="()")
 
 
 @attrs.frozen(kw_only=True)
@@ -17,8 +24,127 @@ class QuadraticPenalty(ConstraintHandler):
         weight: The penalty factor (`R` in the GA-SAHJ paper).
     """
 
-    weight: float = attrs.field(default=1e6, validator=number(0, ends="()"))
+    weight: float = attrs.field(default=1e6, validator=_POSITIVE)
 
     def scores(self, context: Context, points: Population) -> Array:
         """Return the penalised objective."""
-        return points.fun + self.weight * (points.violations**2).sum(axis=1)
+        charges: Array = np.square(points.violations).sum(axis=1)
+        return points.fun + self.weight * charges
+
+
+def _as_tuple(values: Any) -> tuple[float, ...]:
+    return tuple(values) if isinstance(values, Iterable) else (values,)
+
+
+@attrs.frozen(kw_only=True)
+class StaticPenalty(ConstraintHandler):
+    """Charges each violation `v` with `weight * v**exponent`, at a weight set by its size.
+
+    `StaticPenalty(levels=(), weights=w, exponent=1)` is the exact, non-smooth penalty.
+
+    Source: Homaifar, Qi and Lai (1994), doi:10.1177/003754979406200405.
+
+    Args:
+        levels: Rising limits that sort violations into classes.
+        weights: The weight up to each level, and one more for violations beyond the last.
+        exponent: The power of a violation.
+    """
+
+    levels: tuple[float, ...] = attrs.field(
+        default=(0.01, 0.1, 1.0),
+        converter=_as_tuple,
+        validator=attrs.validators.deep_iterable(_POSITIVE),
+    )
+    weights: tuple[float, ...] = attrs.field(
+        default=(1e6, 1e7, 1e8, 1e9),
+        converter=_as_tuple,
+        validator=attrs.validators.deep_iterable(_POSITIVE),
+    )
+    exponent: float = attrs.field(default=2.0, validator=_POSITIVE)
+
+    def __attrs_post_init__(self) -> None:
+        if any(low >= high for low, high in itertools.pairwise(self.levels)):
+            raise ValueError(f"StaticPenalty: levels must rise, but are {self.levels}.")
+        if len(self.weights) != len(self.levels) + 1:
+            raise ValueError(
+                f"StaticPenalty: {len(self.levels)} levels need {len(self.levels) + 1} weights, "
+                f"but got {len(self.weights)}. For a single weight, pass levels=()."
+            )
+
+    def scores(self, context: Context, points: Population) -> Array:
+        """Return the penalised objective."""
+        violations = points.violations
+        weights = np.array(self.weights)[np.array(self.levels).searchsorted(violations)]
+        charges: Array = (weights * violations**self.exponent).sum(axis=1)
+        return points.fun + charges
+
+
+@attrs.frozen(kw_only=True)
+class DynamicPenalty(ConstraintHandler):
+    """Charges each violation `v` with `(rate * generation)**growth * v**exponent`.
+
+    Source: Joines and Houck (1994), doi:10.1109/ICEC.1994.349995.
+
+    Args:
+        rate: The factor on the generation (`C`).
+        growth: The power by which the weight grows (`alpha`).
+        exponent: The power of a violation (`beta`).
+        generation: The generation to count from (`t`). A local search counts iterations.
+    """
+
+    rate: float = attrs.field(default=0.5, validator=_POSITIVE)
+    growth: float = attrs.field(default=2.0, validator=number(0, 10))
+    exponent: float = attrs.field(default=2.0, validator=_POSITIVE)
+    generation: int = attrs.field(default=1, validator=integer(1))
+
+    def scores(self, context: Context, points: Population) -> Array:
+        """Return the penalised objective."""
+        weight: float = (self.rate * self.generation) ** self.growth
+        charges: Array = (points.violations**self.exponent).sum(axis=1)
+        return points.fun + weight * charges
+
+    def adapt(self, context: Context, points: Population) -> Self:
+        """Return the penalty of the next generation."""
+        return attrs.evolve(self, generation=self.generation + 1)
+
+
+@attrs.frozen(kw_only=True)
+class AdaptivePenalty(QuadraticPenalty):
+    """A quadratic penalty that tightens while the best point is infeasible, and eases while not.
+
+    Source: Hadj-Alouane and Bean (1997), doi:10.1287/opre.45.1.92.
+
+    Args:
+        weight: The first penalty factor (`lambda`).
+        window: For how many generations running the best point must be on one side (`k`).
+        increase: What the weight is then multiplied by, if that side is infeasible.
+        decrease: What it is divided by otherwise. Equal factors can make the weight cycle.
+    """
+
+    weight: float = attrs.field(default=100.0, validator=_POSITIVE)
+    window: int = attrs.field(default=3, validator=integer(1))
+    increase: float = attrs.field(default=4.0, validator=number(1))
+    decrease: float = attrs.field(default=2.8, validator=number(1))
+    # Generations running with a feasible best point; negative for an infeasible one.
+    _streak: int = attrs.field(default=0, repr=False)
+
+    def adapt(self, context: Context, points: Population) -> Self:
+        """Return the penalty of the next generation."""
+        feasible = context.best_of(points).feasible
+        streak = max(self._streak, 0) + 1 if feasible else min(self._streak, 0) - 1
+        weight = self.weight
+        if abs(streak) >= self.window:
+            weight = weight / self.decrease if feasible else weight * self.increase
+        return attrs.evolve(self, weight=min(max(weight, 1e-30), 1e30), streak=streak)
+
+
+@attrs.frozen
+class DeathPenalty(ConstraintHandler):
+    """Feasible points by objective; all the others tie for last place.
+
+    Nothing leads a search towards the constraints, so it needs feasible points to start from.
+    """
+
+    def scores(self, context: Context, points: Population) -> Array:
+        """Return the objective, or infinity for an infeasible point."""
+        return np.where(points.feasible, points.fun, np.inf)

@@ -1,6 +1,7 @@
 """Local searches: ways to improve one point."""
 
 from hybridopt.local_search.hooke_jeeves import HookeJeeves
+from hybridopt.local_search.nelder_mead import NelderMead
 from hybridopt.local_search.simplex_adaptive import SimplexAdaptiveHookeJeeves
 
-__all__ = ["HookeJeeves", "SimplexAdaptiveHookeJeeves"]
+__all__ = ["HookeJeeves", "NelderMead", "SimplexAdaptiveHookeJeeves"]

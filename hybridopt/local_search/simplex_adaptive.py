@@ -1,6 +1,7 @@
 """The simplex adaptive Hooke-Jeeves search (SAHJ)."""
 
 import attrs
+import numpy as np
 
 from hybridopt.core import Context, DirectionSet, Search, Trial
 from hybridopt.core.validation import component, flag, number
@@ -49,6 +50,27 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
     def poll_steps(self, context: Context, x: Array, step_size: float, failures: int) -> Array:
         """Return the steps of the basis that `failures` selects, or always of the first."""
         return super().poll_steps(context, x, step_size, failures if self.basis_switching else 0)
+
+    def exploratory_move(self, context: Context, base: Trial, steps: Array) -> Search[Trial]:
+        """Explore as `HookeJeeves` does, along steps that projection has bent to fit the bounds.
+
+        Projecting all the steps at once is several times faster than one by one. A step that no
+        longer fits after an earlier gain waits for the next move.
+        """
+        region, origin = context.region, base.x
+        room = np.minimum(origin - region.lower, region.upper - origin)
+        if self.batch or not self.projection or not np.count_nonzero(np.abs(steps) > room):
+            return (yield from super().exploratory_move(context, base, steps))
+        ends = region.project(np.concatenate([origin + steps, origin - steps]), scaled=self.scaled)
+        gained = None
+        for pair in zip(ends[: len(steps)], ends[len(steps) :], strict=True):
+            for x in pair:
+                if gained is None or region.contains(x := x + gained):
+                    trial = yield from context.evaluate(x)
+                    if context.better(trial, base):
+                        base, gained = trial, trial.x - origin
+                        break
+        return base
 
     def next_step_size(self, context: Context, step_size: float, success: bool) -> float:
         """Shrink the step where `HookeJeeves` would, but by a random factor."""
