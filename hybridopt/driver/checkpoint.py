@@ -60,8 +60,8 @@ class Checkpoint:
         legs: What it held when it was opened.
     """
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = path = os.path.expanduser(path)
         self.run: dict[str, Any] | None = None
         self.legs: list[Leg] = []
         self._intact = 0

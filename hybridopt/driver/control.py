@@ -59,21 +59,20 @@ class Control:
         if not region.dimension:
             until = 1
         new_engine = functools.partial(Engine, solver, problem, seed, warm, options.cache)
-        run = None if file is None else identify(solver, problem, seed, warm, options.cache)
-        if file and file.run:
-            repeatable = options.cache and not told
-            verify(file, run, self.evaluator if repeatable else None, options.resume == "force")
-        if file and file.legs:
-            engine = restore(file, new_engine, until, strict=options.resume == "replay")
-        else:
+        if file is None:
             engine = new_engine()
             engine.start_leg(0, until)
-        if file:
-            if run != file.run:
-                file.write_run(run)
-            if engine.leg == len(file.legs) or until != file.legs[-1].until:
-                file.write_leg(engine.leg, until)
-            engine.save = file.write_record
+            return engine
+        run = identify(solver, problem, seed, warm, options.cache)
+        if file.run is not None:
+            repeatable = options.cache and not told
+            verify(file, run, self.evaluator if repeatable else None, options.resume == "force")
+        engine = restore(file, new_engine, until, strict=options.resume == "replay")
+        if run != file.run:
+            file.write_run(run)
+        if engine.leg == len(file.legs) or until != file.legs[-1].until:
+            file.write_leg(engine.leg, until)
+        engine.save = file.write_record
         return engine
 
     def step(self) -> bool:

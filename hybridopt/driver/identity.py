@@ -19,7 +19,9 @@ _logger = logging.getLogger("hybridopt")
 _FORCE = 'Give a new path for a new run or, if the logged values hold here, resume="force".'
 
 
-def identify(solver: object, problem: Problem, seed: int, warm: Array, cache: bool) -> Any:
+def identify(
+    solver: object, problem: Problem, seed: int, warm: Array, cache: bool
+) -> dict[str, Any]:
     """Describe a run as JSON data."""
     region, nonlinear = problem.region, problem.nonlinear
     functions = (problem.simulation, problem.objective, *(each.function for each in nonlinear))

@@ -25,50 +25,44 @@ class Solver(Protocol):
     def explore(self, context: Context) -> Search[None]: ...
 
 
-def _unless_none(check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    return lambda value: None if value is None else check(*arguments, value, **keywords)
-
-
-def _one_of(*choices: object) -> Callable[[object, Any, object], None]:
-    def validate(options: object, attribute: Any, value: object) -> None:
-        if not isinstance(value, str | int | np.bool_) or value not in choices:
-            allowed = " or ".join(map(repr, choices))
-            raise ValueError(f"{attribute.name} must be {allowed}, not {value!r:.200}.")
-
-    return validate
-
-
-def _function(value: Any) -> Any:
-    if not callable(value):
-        raise TypeError(f"callback must be a function of a Result, not {value!r:.200}.")
-    return value
-
-
-def _path(value: Any) -> str:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise TypeError(f"checkpoint must be the path of a file, not {value!r:.200}.")
-    return os.path.expanduser(os.fsdecode(value))
-
-
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.define(kw_only=True, eq=False)
 class Options:
     """The keywords that `Hybrid.minimize` and `Hybrid.start` share."""
 
-    max_evaluations: int | None = attrs.field(
-        converter=_unless_none(check_integer, "max_evaluations", minimum=1)
-    )
-    seed: int | None = attrs.field(converter=_unless_none(check_integer, "seed", minimum=0))
-    target: float | None = attrs.field(converter=_unless_none(check_number, "target"))
-    max_seconds: float | None = attrs.field(
-        converter=_unless_none(check_number, "max_seconds", low=0, ends="(]")
-    )
-    callback: Callable[[Result], object] | None = attrs.field(converter=_unless_none(_function))
-    on_error: str = attrs.field(validator=_one_of("raise", "skip"))
-    progress: bool = attrs.field(validator=_one_of(True, False))
-    cache: bool = attrs.field(validator=_one_of(True, False))
+    max_evaluations: int | None
+    seed: int | None
+    target: float | None
+    max_seconds: float | None
+    callback: Callable[[Result], object] | None
+    on_error: str
+    progress: bool
+    cache: bool
     warm_start: Any
-    checkpoint: str | None = attrs.field(converter=_unless_none(_path))
-    resume: str = attrs.field(validator=_one_of("replay", "continue", "force"))
+    checkpoint: str | os.PathLike[str] | None
+    resume: str
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_evaluations is not None:
+            self.max_evaluations = check_integer("max_evaluations", self.max_evaluations, 1)
+        if self.seed is not None:
+            self.seed = check_integer("seed", self.seed, 0)
+        if self.target is not None:
+            self.target = check_number("target", self.target)
+        if self.max_seconds is not None:
+            self.max_seconds = check_number("max_seconds", self.max_seconds, 0, ends="(]")
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function of a Result, not {self.callback!r:.200}.")
+        if not isinstance(self.checkpoint, str | os.PathLike | None) or self.checkpoint == "":
+            raise TypeError(f"checkpoint must be the path of a file, not {self.checkpoint!r:.200}.")
+        _check_choice("on_error", self.on_error, "raise", "skip")
+        _check_choice("progress", self.progress, True, False)
+        _check_choice("cache", self.cache, True, False)
+        _check_choice("resume", self.resume, "replay", "continue", "force")
+
+
+def _check_choice(name: str, value: object, *choices: object) -> None:
+    if not isinstance(value, str | int | np.bool_) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r:.200}.")
 
 
 def check_problem(problem: object, *, told: bool) -> None:

@@ -19,7 +19,7 @@ def restore(
     Earlier legs are only loaded. The last is replayed: the search runs again and is given the
     saved values. If it asks for other points, a new leg takes over, unless `strict` forbids that.
     """
-    *earlier, last = checkpoint.legs
+    *earlier, last = checkpoint.legs or [Leg(until)]
     count = sum(len(leg.records) for leg in checkpoint.legs)
     if count > until:
         raise checkpoint.refusal(
@@ -35,7 +35,7 @@ def restore(
         engine.close()
         raise
     if matched:
-        _logger.info("Resumed %s after %d evaluations.", checkpoint.path, count)
+        _logger.info("Took %d evaluations from the checkpoint %s.", count, checkpoint.path)
         return engine
     engine.close()
     # With another budget, a schedule is expected to take another course.

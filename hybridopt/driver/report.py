@@ -12,7 +12,7 @@ from hybridopt.core.history import history_of
 from hybridopt.core.log import Log
 from hybridopt.driver.engine import Engine
 
-_REASONS = {
+REASONS = {
     Status.RUNNING: "The run is under way.",
     Status.FINISHED: "The search finished.",
     Status.STALLED: "The search asked only for points that it had already evaluated.",
@@ -49,7 +49,7 @@ def result_of(engine: Engine, status: Status, target: float | None) -> Result:
         x, fun, violation = np.full(log.region.size, np.nan), math.nan, math.inf
     feasible = best is not None and bool(log.feasible.item(best))
     missed = target is not None and not fun <= target
-    message = _REASONS[status]
+    message = REASONS[status]
     if not log.count:
         message += " No point was evaluated."
     elif best is None:

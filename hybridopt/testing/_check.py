@@ -1,0 +1,192 @@
+"""The conformance check."""
+
+import copy
+import functools
+import pickle
+import random
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from hybridopt.core import Context, Problem, Result, Search
+from hybridopt.core.validation import check_integer
+from hybridopt.driver.evaluation import describe
+from hybridopt.global_search import DifferentialEvolution, GeneticAlgorithm
+from hybridopt.handlers import FeasibilityRules
+from hybridopt.hybrid import Hybrid
+from hybridopt.local_search import HookeJeeves
+from hybridopt.repair import ProjectionRepair
+from hybridopt.schedules import GlobalThenLocal
+from hybridopt.testing import _contracts
+from hybridopt.testing._harness import ConformanceError, Watch, problems
+
+
+def _host(**parts: Any) -> Hybrid:
+    plain = Hybrid(
+        global_search=DifferentialEvolution(population_size=12),
+        local_search=HookeJeeves(),
+        constraint_handler=FeasibilityRules(),
+        repair=ProjectionRepair(),
+        schedule=GlobalThenLocal(),
+    )
+    return attrs.evolve(plain, **parts)
+
+
+def _genetic(**operator: Any) -> Hybrid:
+    return _host(global_search=GeneticAlgorithm(population_size=12, **operator))
+
+
+class _Kind(NamedTuple):
+    host: Callable[[Any], Hybrid]
+    contract: Callable[[Any, Context], Search[None]] | None = None
+
+
+# By the method that marks each kind.
+_KINDS = {
+    "explore": _Kind(lambda it: _host(global_search=it, local_search=None)),
+    "improve": _Kind(
+        lambda it: _host(global_search=None, local_search=it), _contracts.check_local_search
+    ),
+    "directions": _Kind(
+        lambda it: _host(global_search=None, local_search=HookeJeeves(directions=it)),
+        _contracts.check_directions,
+    ),
+    "scores": _Kind(lambda it: _host(constraint_handler=it), _contracts.check_handler),
+    "repair": _Kind(lambda it: _host(repair=it), _contracts.check_repair),
+    "run": _Kind(lambda it: _host(schedule=it)),
+    "select": _Kind(lambda it: _genetic(selection=it)),
+    "cross": _Kind(lambda it: _genetic(crossover=it)),
+    "mutate": _Kind(lambda it: _genetic(mutation=it)),
+}
+
+
+def check_component(component: object, *, max_evaluations: int = 200) -> None:
+    """Try a component of any kind on a few small problems, and raise if it breaks a rule.
+
+    Every component must run without error on each problem, start every generator with
+    `yield from`, draw random numbers from `context.rng` alone, and keep no state between runs.
+    Besides that,
+
+    - a global search publishes its population;
+    - a local search returns a `Trial` that is no worse than its start;
+    - directions keep the equalities and span all free dimensions;
+    - a repair returns points of the region;
+    - a handler never prefers a point that is worse in every respect, and orders any two points
+      alike whatever others are present.
+
+    Two class attributes declare an exception: `ignores_linear_constraints = True` on a direction
+    set or a repair, and `stochastic = True` on a handler whose order is random.
+
+    Args:
+        component: A search, direction set, handler, repair, schedule or genetic operator.
+        max_evaluations: The budget of each run. Raise it for a very large population.
+
+    Raises:
+        ConformanceError: With the rule that was broken, and how to mend it.
+    """
+    budget = check_integer("max_evaluations", max_evaluations, 100)
+    if isinstance(component, type):
+        name = component.__name__
+        raise TypeError(f"check_component needs an instance. Add parentheses: {name}().")
+    methods = [method for method in _KINDS if callable(getattr(component, method, None))]
+    if not methods:
+        raise ConformanceError(
+            f"{type(component).__name__} is no component: it has none of the methods "
+            f"{', '.join(_KINDS)}. Subclass a protocol, such as LocalSearch."
+        )
+    # A search may have helper methods with the names of the other kinds.
+    for method in [each for each in methods if each in ("explore", "improve")] or methods[:1]:
+        for place, (feature, problem) in enumerate(problems().items()):
+            try:
+                _check_on(problem, component, method, budget, repeat=place < 2)
+            except ConformanceError as error:
+                text = f"{type(component).__name__} {error} (Seen on a problem with {feature}.)"
+                raise ConformanceError(text) from error.__cause__
+
+
+def _check_on(problem: Problem, component: Any, method: str, budget: int, repeat: bool) -> None:
+    kind = _KINDS[method]
+    if kind.contract is not None:
+        fresh = _copy(component)
+        _run(Watch(functools.partial(kind.contract, fresh)), kind.host(fresh), problem, budget)
+    host, before = kind.host(_copy(component)), _global_random_state()
+    watch = Watch(host.explore)
+    first = _run(watch, host, problem, budget)
+    if not first.nfev:
+        raise ConformanceError("evaluates no point. Use `yield from context.evaluate(x)`.")
+    if method == "explore" and not watch.published[0] and not hasattr(component, "improve"):
+        raise ConformanceError(
+            "never publishes a population, so no schedule can share points with it. End each "
+            "generation with `population = yield from context.publish(population)`."
+        )
+    cure = "Draw every random number from `context.rng`."
+    if _global_random_state() != before:
+        raise ConformanceError(f"uses unseeded randomness, from np.random or random. {cure}")
+    if not repeat:
+        return
+    twin = kind.host(_copy(component))
+    if not _same(first, _run(Watch(twin.explore), twin, problem, budget)):
+        raise ConformanceError(
+            "gives two different runs for one seed: it uses unseeded randomness, or keeps state "
+            f"in its class or module. {cure}"
+        )
+    if not _repeats_beside_another(host, problem, budget, first):
+        raise ConformanceError(
+            "keeps state between runs: using it changes what it does next. Assign nothing to "
+            "`self` in a run. Keep state in local variables or, in a handler, return a changed "
+            "copy from `adapt`; and take random numbers from `context.rng`."
+        )
+
+
+def _run(watch: Watch, host: Hybrid, problem: Problem, budget: int) -> Result:
+    try:
+        result = watch.within(host).minimize(problem, max_evaluations=budget, seed=0)
+    except Exception as error:
+        watch.check_started()
+        if isinstance(error, ConformanceError):
+            raise
+        raise ConformanceError(f"made the run raise {describe(error)}") from error
+    watch.check_started()
+    return result
+
+
+def _repeats_beside_another(host: Hybrid, problem: Problem, budget: int, first: Result) -> bool:
+    """Run again, taking turns with a second run that shares the component."""
+    objective: Any = problem.objective
+    runs = []
+    try:
+        for seed in (0, 1):
+            hybrid = Watch(host.explore).within(host)
+            runs.append(hybrid.start(problem, max_evaluations=budget, seed=seed))
+        turn = 0
+        while not runs[0].done:
+            turn += 1
+            for run in [runs[0]] * turn**2 + [runs[1]] * turn:
+                if not run.done:
+                    run.tell([objective(x) for x in run.ask()])
+    except Exception as error:
+        raise ConformanceError(
+            f"raised {describe(error)} when used again. If it keeps state on `self`, use local "
+            "variables instead."
+        ) from error
+    finally:
+        for run in runs:
+            run.close()
+    return _same(first, runs[0].result)
+
+
+def _same(first: Result, second: Result) -> bool:
+    return np.array_equal(first.history.x, second.history.x)
+
+
+def _copy(component: Any) -> Any:
+    try:
+        return copy.deepcopy(component)
+    except (TypeError, pickle.PicklingError):  # it holds a lock or a file, say
+        return component
+
+
+def _global_random_state() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
