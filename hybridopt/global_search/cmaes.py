@@ -1,15 +1,15 @@
 """The covariance matrix adaptation evolution strategy, with restarts."""
 
 import math
-from collections import deque
 
 import attrs
 import numpy as np
 
-from hybridopt.core import Context, GlobalSearch, Population, Search, Trial
+from hybridopt.core import Context, GlobalSearch, Population, Search
 from hybridopt.core.validation import flag, integer, number
 from hybridopt.geometry import Array, Indices
 from hybridopt.global_search._gaussian import Gaussian
+from hybridopt.global_search._stopping import Stopping
 
 _DIAGONAL_ABOVE = 100
 
@@ -26,8 +26,10 @@ class CMAES(GlobalSearch):
         population_size: The samples in a generation of the first run (lambda). Default:
             `4 + 3 log(d)` in `d` free dimensions.
         step_size: The standard deviation at the start (sigma), in units of `region.scale`.
-        restarts: Whether to start again when a run has converged, by turns with ever larger
-            populations and with small populations and steps.
+        restarts: Whether to start again, with twice the population, when a run has ended.
+        bipop: Whether half the evaluations go to restarts with small populations and steps.
+        abandon: A run ends early once its recent values differ by less than this share of their
+            distance from the best value known. With 0, every run converges fully.
         active: Whether the worst samples shrink the covariance in their directions.
         diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
             in `d`. Default: above 100 free dimensions.
@@ -36,6 +38,8 @@ class CMAES(GlobalSearch):
     population_size: int | None = attrs.field(default=None, validator=integer(4, optional=True))
     step_size: float = attrs.field(default=0.2, validator=number(0, ends="()"))
     restarts: bool = attrs.field(default=True, validator=flag)
+    bipop: bool = attrs.field(default=True, validator=flag)
+    abandon: float = attrs.field(default=1e-2, validator=number(0))
     active: bool = attrs.field(default=True, validator=flag)
     diagonal: bool | None = attrs.field(default=None, validator=attrs.validators.optional(flag))
 
@@ -50,7 +54,7 @@ class CMAES(GlobalSearch):
         large, spent_large, spent_small = base, 0, context.used
         while self.restarts:
             start, before = region.sample(rng, 1)[0], context.used
-            if spent_large <= spent_small:
+            if spent_large <= spent_small or not self.bipop:
                 large = min(2 * large, 512 * base)
                 yield from self.descend(context, start, self.step_size, large)
                 spent_large += context.used - before
@@ -65,7 +69,7 @@ class CMAES(GlobalSearch):
         dimension = region.dimension
         diagonal = dimension > _DIAGONAL_ABOVE if self.diagonal is None else self.diagonal
         gaussian = Gaussian(region.to_free(start), step_size, size, self.active, diagonal)
-        leaders: deque[Trial] = deque(maxlen=10 + math.ceil(30 * dimension / size))
+        stopping = Stopping(context, size, self.abandon)
         while not gaussian.degenerate:
             steps = gaussian.sample(context.rng)
             wanted = region.from_free(gaussian.mean + gaussian.step_size * steps)
@@ -81,8 +85,7 @@ class CMAES(GlobalSearch):
             overshoot = np.linalg.norm((wanted - points) / region.scale, axis=1) * ~foreign
             order = self.rank(context, samples, overshoot)
             gaussian.update(steps[order], foreign[order])
-            leaders.append(samples[order[0]])
-            if len(leaders) == leaders.maxlen and len({each.fun for each in leaders}) == 1:
+            if stopping.after(samples[order[0]], samples[order[size // 2]]):
                 return
 
     def rank(self, context: Context, samples: Population, overshoot: Array) -> Indices:

@@ -1,24 +1,27 @@
 """Differential evolution with success-history adaptation and a shrinking population."""
 
+import math
+
 import attrs
 import numpy as np
 
 from hybridopt.core import Context, GlobalSearch, Population, Search
-from hybridopt.core.validation import integer, number
+from hybridopt.core.validation import flag, integer, number
 from hybridopt.geometry import Array
 
 
 class _Memory:
     """The mutation factors and crossover rates that succeeded in recent generations."""
 
-    def __init__(self, size: int, crossover_rate: float) -> None:
+    def __init__(self, size: int, max_rate: float) -> None:
         self._factors = np.full(size, 0.5)
-        self._rates = np.full(size, crossover_rate)
+        self._rates = np.full(size, min(0.5, max_rate))
+        self._max_rate = max_rate
         self._next = 0
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         slots = rng.integers(len(self._rates), size=count)
-        rates = np.clip(self._rates[slots] + 0.1 * rng.standard_normal(count), 0.0, 1.0)
+        rates = np.clip(self._rates[slots] + 0.1 * rng.standard_normal(count), 0, self._max_rate)
         # A Cauchy variate, conditioned on being positive.
         middle = self._factors[slots]
         lowest = np.arctan(-middle / 0.1)
@@ -54,12 +57,15 @@ class DifferentialEvolution(GlobalSearch):
 
     Args:
         population_size: The size at the start (N_init). Default: 18 for each free dimension,
-            but at most 200, and small enough for about 50 generations.
+            as in the source, but at most a third of the square root of the budget.
         final_population_size: The size at the end (N_min).
         elite_share: Each mutant moves towards one of this best share of the members (p).
         archive_ratio: How many replaced members are kept for each present one (r_arc).
         memory_size: How many generations' successful settings are remembered (H).
-        crossover_rate: The mean crossover rate at the start (M_CR).
+        max_crossover_rate: A cap on the adapted crossover rates, which the source does not have.
+            A low one keeps the search to a few variables at a time.
+        balanced: Whether a trial point meets the equalities by `balance`, which the source does
+            not have either, before the repair sees it.
     """
 
     population_size: int | None = attrs.field(default=None, validator=integer(4, optional=True))
@@ -67,16 +73,15 @@ class DifferentialEvolution(GlobalSearch):
     elite_share: float = attrs.field(default=0.11, validator=number(0, 1, "(]"))
     archive_ratio: float = attrs.field(default=2.6, validator=number(0))
     memory_size: int = attrs.field(default=6, validator=integer(1))
-    crossover_rate: float = attrs.field(default=0.5, validator=number(0, 1))
+    max_crossover_rate: float = attrs.field(default=1.0, validator=number(0, 1))
+    balanced: bool = attrs.field(default=False, validator=flag)
 
     def explore(self, context: Context) -> Search[None]:
         """Evolve the population until the budget is spent."""
-        rng = context.rng
-        first = self.population_size or max(
-            min(18 * context.region.dimension, 200, context.remaining // 25), 10
-        )
+        rng, affordable = context.rng, math.isqrt(context.remaining) // 3
+        first = self.population_size or max(min(18 * context.region.dimension, affordable), 10)
         last = min(self.final_population_size, first)
-        memory = _Memory(self.memory_size, self.crossover_rate)
+        memory = _Memory(self.memory_size, self.max_crossover_rate)
         archive = np.empty((0, context.region.size))
         members = yield from context.evaluate_batch(context.initial_points(first))
         while True:
@@ -89,7 +94,10 @@ class DifferentialEvolution(GlobalSearch):
             factors, rates = memory.draw(rng, len(members))
             mutants = self.mutate(context, members.x, archive, factors)
             points = self.cross(context, members.x, mutants, rates)
-            children = yield from context.evaluate_batch(self.confine(context, members.x, points))
+            points = self.confine(context, members.x, points)
+            if self.balanced:
+                points = self.balance(context, members.x, points)
+            children = yield from context.evaluate_batch(points)
 
             won = context.better(children, members)
             if won.any():
@@ -131,3 +139,21 @@ class DifferentialEvolution(GlobalSearch):
         region = context.region
         held = np.clip(points, np.maximum(region.lower, -1e100), np.minimum(region.upper, 1e100))
         return np.where(held == points, points, (held + parents) / 2)
+
+    def balance(self, context: Context, parents: Array, points: Array) -> Array:
+        """Take an equality's excess back from the variable whose move added most to it.
+
+        The variables that did not move keep the values that made the parent good. A point in
+        which only one moved is left to the repair, as are equalities that share variables.
+        """
+        rows, targets = context.region.equalities
+        involved = rows != 0
+        apart = ~involved[:, involved.sum(axis=0) > 1].any(axis=1) & (involved.sum(axis=1) > 1)
+        points = points.copy()
+        for row, target in zip(rows[apart], targets[apart], strict=True):
+            excess = points @ row - target
+            blame = (points - parents) * row * np.sign(excess)[:, None]
+            which = np.flatnonzero((np.count_nonzero(blame, axis=1) > 1) & (blame.max(axis=1) > 0))
+            culprits = blame[which].argmax(axis=1)
+            points[which, culprits] -= excess[which] / row[culprits]
+        return points

@@ -1,6 +1,7 @@
 """Schedules: which search runs when, on what share of the budget."""
 
+from hybridopt.schedules.adaptive import AdaptiveSchedule
 from hybridopt.schedules.global_then_local import GlobalThenLocal
 from hybridopt.schedules.memetic import Memetic
 
-__all__ = ["GlobalThenLocal", "Memetic"]
+__all__ = ["AdaptiveSchedule", "GlobalThenLocal", "Memetic"]

@@ -1,0 +1,53 @@
+"""When one run of an evolution strategy has nothing more to give."""
+
+import math
+
+import numpy as np
+
+from hybridopt.core import Context, Population, Trial
+
+_ROUNDING = 1e-14
+
+
+class Stopping:
+    """Watches each generation's best and median point. No test has the objective's units."""
+
+    def __init__(self, context: Context, size: int, abandon: float) -> None:
+        self._context, self._abandon = context, abandon
+        self._window = 5 + math.ceil(30 * context.region.dimension / size)
+        self._leaders: list[Trial] = []
+        self._medians: list[Trial] = []
+
+    def after(self, leader: Trial, median: Trial) -> bool:
+        """Record a generation, and say whether the run should end."""
+        self._leaders.append(leader)
+        self._medians.append(median)
+        count = len(self._leaders)
+        if count < self._window:
+            return False
+        if self._settled([*self._leaders[-self._window :], median]):
+            return True
+        span = max(40 + self._window // 2, count // 10)
+        return (
+            count >= 3 * span
+            and count % 10 == 0
+            and not (self._advancing(self._leaders, span) or self._advancing(self._medians, span))
+        )
+
+    def _settled(self, recent: list[Trial]) -> bool:
+        """Whether the values differ by rounding only, or too little to catch up with the best."""
+        feasible = recent[0].feasible
+        if any(each.feasible != feasible for each in recent):
+            return False
+        values = [each.fun if feasible else each.violation for each in recent]
+        low, high = min(values), max(values)
+        best = self._context.best
+        if best is None or low == math.inf:
+            return True
+        gap = low - (best.fun if feasible else best.violation)
+        return high - low <= max(_ROUNDING * abs(low), self._abandon * gap)
+
+    def _advancing(self, trials: list[Trial], span: int) -> bool:
+        """Whether the last `span` points rank ahead of as many that came a while before."""
+        order = self._context.order(Population.of(*trials[-3 * span : -2 * span], *trials[-span:]))
+        return bool(np.count_nonzero(order[:span] >= span) > span / 2)

@@ -1,0 +1,63 @@
+"""Several global searches that compete for one budget."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from hybridopt.core import Context, GlobalSearch, Population, Search, Stage
+from hybridopt.core.validation import check_component, number
+from hybridopt.global_search.cmaes import CMAES
+from hybridopt.global_search.differential_evolution import DifferentialEvolution
+
+
+def _as_tuple(searches: Iterable[GlobalSearch]) -> tuple[GlobalSearch, ...]:
+    if not isinstance(searches, Iterable):
+        raise TypeError(f"Portfolio: searches must be a list of global searches, not {searches!r}.")
+    return tuple(searches)
+
+
+def _check_searches(instance: object, attribute: Any, searches: tuple[object, ...]) -> None:
+    if not searches:
+        raise ValueError("Portfolio: searches is empty. Give at least one global search.")
+    for position, search in enumerate(searches):
+        check_component(f"Portfolio: searches[{position}]", search, GlobalSearch)
+
+
+@attrs.frozen(kw_only=True)
+class Portfolio(GlobalSearch):
+    """Runs several searches by turns, and favours the one that has found the best point.
+
+    The searches do not see each other's points. In the history each is labelled by its class.
+
+    Args:
+        searches: The searches. By default CMA-ES, for variables that interact, and differential
+            evolution that moves a few variables at a time, for those that do not.
+        leader_weight: How many evaluations the leading search gets for each one of another's.
+    """
+
+    searches: tuple[GlobalSearch, ...] = attrs.field(
+        default=(CMAES(), DifferentialEvolution(max_crossover_rate=0.25, balanced=True)),
+        converter=_as_tuple,
+        validator=_check_searches,
+    )
+    leader_weight: float = attrs.field(default=4.0, validator=number(1))
+
+    def explore(self, context: Context) -> Search[None]:
+        """Advance whichever search is furthest behind its share, until all have ended."""
+        stages = [context.start_global(each, name=type(each).__name__) for each in self.searches]
+        charged = dict.fromkeys(stages, 0.0)
+        turn = 10 * (context.region.dimension + 1)
+        while running := [stage for stage in stages if not stage.done]:
+            stage = min(running, key=charged.__getitem__)
+            before = stage.used
+            yield from stage.advance(evaluations=turn)
+            weight = self.leader_weight if stage is self.leader(context, running) else 1.0
+            charged[stage] += (stage.used - before) / weight
+
+    def leader(self, context: Context, stages: list[Stage]) -> Stage | None:
+        """Return the stage to favour: the one with the best point."""
+        found = [(stage, best) for stage in stages if (best := stage.best) is not None]
+        if not found:
+            return None
+        return found[context.order(Population.of(*(best for _, best in found)))[0]][0]
