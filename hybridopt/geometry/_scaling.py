@@ -7,14 +7,15 @@ from hybridopt.geometry.types import Array, Mask
 _HUGE = 1e15  # a limit this far out is somebody's way to write "none"
 _TINY = 1e-3  # evidence below this suggests small units
 _SAME_UNITS = 100.0  # evidence within this ratio gives one common scale
+_ROUNDING = 1e-13
 _PASSES = 6
 
 
 def drop_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Replace limits such as 1e20 by infinity, unless the other limit is of their order."""
     return (
-        np.where(lower / _HUGE <= -np.maximum(-upper, 1.0), -np.inf, lower),
-        np.where(upper / _HUGE >= np.maximum(lower, 1.0), np.inf, upper),
+        np.where((lower <= -_HUGE) & (1e-9 * lower < upper), -np.inf, lower),
+        np.where((upper >= _HUGE) & (1e-9 * upper > lower), np.inf, upper),
     )
 
 
@@ -26,7 +27,7 @@ def scale_and_guess(
     row_upper: Array,
     reference: Array | None,
 ) -> tuple[Array, Array]:
-    """Return the variables' lengths, and a point in the bounds near the middle of the region."""
+    """Return the variables' lengths, and a point in the bounds from which to seek the centre."""
     hint = np.zeros(lower.size) if reference is None else reference
     hint = np.where(np.isfinite(hint), hint, 0.0)
     low, high, pinned = _tighten(lower, upper, matrix, row_lower, row_upper)
@@ -47,6 +48,10 @@ def scale_and_guess(
         scale[unknown] = _infer(place[unknown], from_rows[unknown], known)
     margin = scale * (1.0 if reference is None else 0.1)
     guess = np.where(bounded, middle, np.clip(hint, low + margin, high - margin))
+    if len(matrix):
+        # In the middle of very wide bounds, rounding would hide a narrow gap between rows.
+        margin = 1e-6 * scale
+        guess = np.where(bounded & (scale > 1e6), np.clip(hint, low + margin, high - margin), guess)
     return scale, np.clip(guess, lower, upper)
 
 
@@ -56,29 +61,32 @@ def _tighten(
     """Propagate the rows into the bounds, and mark the variables that are left no room."""
     rows = np.vstack([matrix[np.isfinite(row_upper)], -matrix[np.isfinite(row_lower)]])
     limits = np.concatenate([row_upper[np.isfinite(row_upper)], -row_lower[np.isfinite(row_lower)]])
-    low, high, pinned = lower, upper, lower == upper
+    low, high = lower, upper
+    low_error, high_error = np.zeros((2, lower.size))
     positive, negative = rows > 0, rows < 0
     columns = np.arange(lower.size)
     for _ in range(_PASSES if limits.size else 0):
         least = rows * np.where(positive, low, np.where(negative, high, 0.0))
+        errors = _ROUNDING * np.abs(least) + np.abs(rows) * np.where(
+            positive, low_error, high_error
+        )
         with np.errstate(all="ignore"):
             implied = (limits[:, None] - _sum_of_others(least)) / rows
-            noise = 1e-12 * (np.abs(limits)[:, None] + _sum_of_others(np.abs(least))) / np.abs(rows)
+            errors = (_ROUNDING * np.abs(limits)[:, None] + _sum_of_others(errors)) / np.abs(rows)
         floors, ceilings = np.where(negative, implied, -np.inf), np.where(positive, implied, np.inf)
         i, k = floors.argmax(axis=0), ceilings.argmin(axis=0)
-        floor, ceiling = floors[i, columns], ceilings[k, columns]
-        blur = np.where(floor > low, noise[i, columns], 0.0)
-        blur += np.where(ceiling < high, noise[k, columns], 0.0)
-        new_low = np.clip(floor, low, high)
-        new_high = np.clip(ceiling, new_low, high)
-        pinned = pinned | (new_high - new_low <= blur)
-        progress = (new_high - new_low < 0.9 * (high - low)).any() or (
-            (np.isinf(low) != np.isinf(new_low)) | (np.isinf(high) != np.isinf(new_high))
-        ).any()
+        new_low = np.clip(floors[i, columns], low, high)
+        new_high = np.clip(ceilings[k, columns], new_low, high)
+        low_error = np.where(new_low > low, errors[i, columns], low_error)
+        high_error = np.where(new_high < high, errors[k, columns], high_error)
+        progress = new_high - new_low < 0.9 * (high - low)
+        progress |= (np.isinf(low) != np.isinf(new_low)) | (np.isinf(high) != np.isinf(new_high))
         low, high = new_low, new_high
-        if not progress:
+        if not progress.any():
             break
-    return low, high, pinned
+    low = np.where(np.abs(low) <= low_error, 0.0, low)
+    high = np.where(np.abs(high) <= high_error, 0.0, high)
+    return low, np.maximum(low, high), high - low <= low_error + high_error
 
 
 def _sum_of_others(terms: Array) -> Array:
@@ -96,7 +104,8 @@ def _row_evidence(matrix: Array, row_lower: Array, row_upper: Array, sizes: Arra
     level = np.where(np.isfinite(limits), limits, 0.0).max(axis=0) + weights @ sizes
     # A row such as x - y >= 1e-9 only keeps the variables apart, so it cannot make them small.
     apart = ((row_lower > 0) & np.isinf(row_upper)) | ((row_upper < 0) & np.isinf(row_lower))
-    level[apart & (level < _TINY * weights.max(axis=1, initial=0.0))] = 0.0
+    smallest = weights.min(axis=1, initial=np.inf, where=weights > 0)
+    level[apart & (weights @ sizes == 0) & (level < _TINY * smallest)] = 0.0
     told = (weights > 0) & (level > 0)[:, None]
     logs = np.log(np.divide(level[:, None], weights, out=np.ones_like(weights), where=told))
     count = told.sum(axis=0)

@@ -34,7 +34,7 @@ class System:
         self.scale = scale
         # The size below which a variable counts as zero. The cap keeps wide bounds from
         # loosening the rows at a point of ordinary size.
-        self.unit = 0.01 * np.maximum(np.minimum(scale, 1.0), 1e-9 * scale)
+        self.unit = 0.01 * np.minimum(scale, 1.0)
         self._weights = TOLERANCE * np.abs(matrix)
         nearest_zero = np.abs(np.clip(0.0, row_lower, row_upper))
         self._floor: Array = np.zeros(len(matrix))
