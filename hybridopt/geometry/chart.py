@@ -1,0 +1,61 @@
+"""Local coordinates on a region, or on a slice of it."""
+
+import numpy as np
+
+from hybridopt.geometry._nearest import least_distance
+from hybridopt.geometry.polytope import Polytope
+from hybridopt.geometry.types import Array
+
+
+class Chart:
+    """Steps `s` that move a point by `axes @ s` and keep the equalities.
+
+    The axes start out orthonormal in scaled units, and span the region or the given `subspace`
+    (orthonormal columns in the region's free coordinates).
+    """
+
+    def __init__(self, region: Polytope, subspace: Array | None = None) -> None:
+        self.region = region
+        self.axes, self._normals = region.basis, region.faces[0]
+        if subspace is not None:
+            self.axes, self._normals = self.axes @ subspace, self._normals @ subspace
+        self.dimension: int = self.axes.shape[1]
+        self._dual = self.axes / region.scale[:, None] ** 2
+
+    def steps(self, origin: Array, points: Array) -> Array:
+        """Return the steps from `origin` to `points`."""
+        return (points - origin) @ self._dual
+
+    def point(self, origin: Array, step: Array) -> Array:
+        """Return where `step` leads. A bound that is missed only by rounding is met exactly."""
+        region, move = self.region, self.axes @ step
+        x = origin + move
+        rounding = 1e-13 * region.scale * np.abs(move / region.scale).max()
+        x = np.where(x - region.lower <= rounding, region.lower, x)
+        x = np.where(region.upper - x <= rounding, region.upper, x)
+        return x if region.contains(x) else region.project(x)
+
+    def stretch(self, vectors: Array, factors: Array) -> None:
+        """Take the orthonormal columns `vectors`, each times its factor, as the new unit steps."""
+        self.axes = self.axes @ (vectors * factors)
+        self._normals = self._normals @ (vectors * factors)
+        self._dual = self._dual @ (vectors / factors)
+
+    def faces(self, origin: Array, radius: float) -> tuple[Array, Array]:
+        """Return unit `normals` and `slack`: a step within `radius` needs `normals @ s <= slack`."""
+        normals, offsets = self.region.faces
+        slack = np.maximum(offsets - normals @ self.region.to_free(origin), 0.0)
+        lengths = np.sqrt(np.einsum("ij,ij->i", self._normals, self._normals))
+        near = (slack < radius * lengths) & (lengths > 1e-10)
+        return self._normals[near] / lengths[near, None], slack[near] / lengths[near]
+
+    def widest_step(self, origin: Array, wish: Array) -> Array:
+        """Return the allowed step nearest to `wish`, or to `-wish` if that gets much farther."""
+        normals, slack = self.faces(origin, float(np.linalg.norm(wish)))
+        steps = []
+        for goal in (wish, -wish):
+            correction = least_distance(normals, slack - normals @ goal)[0]
+            steps.append(0 * goal if correction is None else goal + correction)
+            if steps[0] @ wish > 0.7 * (wish @ wish):
+                break
+        return max(steps, key=lambda step: float(abs(step @ wish)))

@@ -1,0 +1,135 @@
+"""Minimising a quadratic over the unit ball cut by half-spaces."""
+
+import math
+
+import numpy as np
+
+from hybridopt.geometry._nearest import least_distance
+from hybridopt.geometry.types import Array, Mask
+
+
+def null_space(rows: Array, tolerance: float = 1e-9) -> Array:
+    """Return orthonormal columns along which `rows`, of about unit length, hardly reach."""
+    if not len(rows):
+        return np.eye(rows.shape[1])
+    _, values, vectors = np.linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    return vectors[np.count_nonzero(values > tolerance) :].T
+
+
+def _in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
+    """Return the global minimiser within `radius`, and the multiplier of the ball."""
+    values, vectors = np.linalg.eigh(hessian)
+    slopes = gradient @ vectors
+    size = max(-values[0], values[-1], math.sqrt(slopes @ slopes) / radius)
+    if size < 1e-100:
+        return np.zeros(len(gradient)), 0.0
+    floor = max(-values[0], 0.0)
+    values, slopes = (values + floor) / size, slopes / (size * radius)
+    shift = 1e-15
+    for _ in range(40):  # Newton's method on 1 / length, which rises to the root from below
+        step = slopes / (values + shift)
+        length = math.sqrt(step @ step)
+        if length <= 1.001:
+            break
+        shift += (length - 1) * length**2 / (step @ (step / (values + shift)))
+    if length > 1:
+        step /= length
+    elif floor > 1e-12 * size:  # negative curvature that the gradient does not point along
+        step[0] = math.copysign(math.sqrt(1 - length**2 + step[0] ** 2), step[0])
+    return -radius * (vectors @ step), floor + shift * size
+
+
+def minimise_quadratic(
+    gradient: Array, hessian: Array, normals: Array, slack: Array, fixed: Array, start: Array
+) -> Array:
+    """Improve `start` within the unit ball, `normals @ s <= slack` and `fixed @ (s - start) == 0`.
+
+    Each round finds the faces that a convex model of the problem would rest on, and then
+    minimises the true quadratic, which may be indefinite, on those faces.
+    """
+    if len(fixed):
+        free = null_space(fixed)
+        inner = start @ free
+        base = start - free @ inner
+        room = math.sqrt(max(1 - base @ base, 0.0))
+        if not free.shape[1] or room < 1e-6:
+            return start
+        free = free * room
+        reduced = normals @ free
+        lengths = np.linalg.norm(reduced, axis=1)
+        keep = lengths > 1e-9
+        return base + free @ minimise_quadratic(
+            (gradient + hessian @ base) @ free,
+            free.T @ hessian @ free,
+            reduced[keep] / lengths[keep, None],
+            (slack - normals @ base)[keep] / lengths[keep],
+            np.empty((0, free.shape[1])),
+            inner / room,
+        )
+    step, shift = _in_ball(gradient, hessian, 1.0)
+    if not np.count_nonzero(normals @ step > slack):
+        return step
+    size = np.abs(gradient).max() + np.abs(hessian).max()
+    gradient, hessian, shift = gradient / size, hessian / size, shift / size
+    values, vectors = np.linalg.eigh(hessian)
+    values = np.abs(values)
+    best, least = start, gradient @ start + 0.5 * start @ hessian @ start
+    initial = least
+    for _ in range(4):
+        slope = gradient + hessian @ best + shift * best
+        stretch = vectors / np.sqrt(values + shift + 1e-5 * np.abs(slope).max() + 1e-20)
+        free_step = -stretch @ (slope @ stretch)
+        room = np.maximum(slack - normals @ best, 0.0)
+        correction, multipliers = least_distance(normals @ stretch, room - normals @ free_step)
+        if correction is None:
+            break
+        move, active = free_step + stretch @ correction, multipliers > 0
+        if (share := _to_sphere(best, move)) < 1:
+            move *= share
+            active &= room - normals @ move <= 1e-9
+        step, shift = _on_faces(gradient, hessian, normals, slack, best + move, active)
+        value = gradient @ step + 0.5 * step @ hessian @ step
+        gain = least - value
+        if gain > 0:
+            best, least = step, value
+        if gain <= 0.01 * (initial - least):
+            break
+    return best
+
+
+def _on_faces(
+    gradient: Array, hessian: Array, normals: Array, slack: Array, step: Array, active: Mask
+) -> tuple[Array, float]:
+    """Minimise on the active faces, adding each face that gets in the way."""
+    shift = 0.0
+    if np.count_nonzero(active):
+        rows = normals[active]
+        step = step + np.linalg.lstsq(rows, slack[active] - rows @ step, rcond=1e-9)[0]
+    for _ in range(10):
+        free = null_space(normals[active])
+        base = step - free @ (step @ free)
+        if not free.shape[1] or base @ base > 1 - 1e-12:
+            break
+        inner, shift = _in_ball(
+            (gradient + hessian @ base) @ free, free.T @ hessian @ free, math.sqrt(1 - base @ base)
+        )
+        move = base + free @ inner - step
+        speeds, room = normals @ move, np.maximum(slack - normals @ step, 0.0)
+        blocking = np.flatnonzero((speeds > room + 1e-14) & ~active)
+        if not len(blocking):
+            return step + move, shift
+        shares = room[blocking] / speeds[blocking]
+        move *= shares.min()
+        if (gradient + hessian @ (step + 0.5 * move)) @ move > 0:
+            break
+        step = step + move
+        active[blocking[shares <= shares.min() + 1e-12]] = True
+    return step, shift
+
+
+def _to_sphere(start: Array, move: Array) -> float:
+    """Return how many times `move` leads from `start` to the unit sphere."""
+    along, square = start @ move, move @ move
+    if square < 1e-200:
+        return math.inf
+    return float((math.sqrt(along**2 + square * max(1 - start @ start, 0.0)) - along) / square)

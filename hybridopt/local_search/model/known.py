@@ -1,0 +1,45 @@
+"""Models from the points that other searches have evaluated."""
+
+import numpy as np
+
+from hybridopt.core import Context, Population, Search, Trial
+from hybridopt.geometry.chart import Chart
+from hybridopt.local_search.model.trust_region import TrustRegion, usable
+
+_RECENT = 1000
+_MAX_DIMENSION = 200
+
+
+def nearby_points(
+    context: Context, chart: Chart, center: Trial, radius: float
+) -> tuple[Population, float]:
+    """Return the recent points near `center`, and a radius up to `radius` that suits them."""
+    points = context.evaluated(_RECENT)
+    points = usable(points[context.region.inside(points.x)])
+    lengths = np.linalg.norm(chart.steps(center.x, points.x), axis=1)
+    if len(lengths) > (enough := 2 * chart.dimension):
+        radius = min(radius, float(np.partition(lengths, enough)[enough]))
+    return points[lengths <= 3 * radius], radius
+
+
+def model_step(context: Context, center: Trial, radius: float) -> Search[Trial]:
+    """Follow models of the known points while they gain; return `center` or a better point.
+
+    Nothing is spent on making the models good. `radius` is the length of the caller's steps, in
+    units of `region.scale`.
+    """
+    region = context.region
+    if not (0 < region.dimension <= _MAX_DIMENSION and region.contains(center.x)):
+        return center
+    chart = Chart(region)
+    known = usable(context.evaluated(min(_RECENT, (region.dimension + 4) ** 2)))
+    known = known[region.inside(known.x)]
+    if len(known) <= region.dimension or not len(usable(Population.of(center))):
+        return center
+    state = TrustRegion(context, chart, center, known)
+    for _ in range(5):
+        radius *= 2
+        attempt = yield from state.attempt(radius, 1e-14)
+        if attempt is None or attempt.ratio < 0.1:
+            break
+    return state.best

@@ -1,0 +1,56 @@
+"""A few promising directions, for problems too large to model in full."""
+
+import numpy as np
+
+from hybridopt.core import Context, Population, Search, Trial
+from hybridopt.geometry import Array
+from hybridopt.geometry.linearisation import Linearisation
+from hybridopt.local_search.model.trust_region import usable, values_of
+
+_DIFFERENCE = 1e-7
+_MOST_CONSTRAINTS = 10
+
+
+def promising_subspace(
+    context: Context, center: Trial, earlier: list[Array], radius: float
+) -> Search[Array]:
+    """Return orthonormal columns, in free coordinates, that span the moves worth making.
+
+    They are the moves from the `earlier` points, and the moves along the gradients of the objective
+    and of the nearest nonlinear constraints, as far as the faces allow.
+    """
+    region = context.region
+    values, gradients = yield from _gradients(context, center)
+    linear = Linearisation.of(values[1:], gradients[1:], len(context.tolerances[0]))
+    gaps = -linear.values
+    gaps[: linear.equalities] = -np.abs(gaps[: linear.equalities])
+    near = linear.jacobian[np.argsort(gaps)[: min(np.sum(gaps < 3 * radius), _MOST_CONSTRAINTS)]]
+    descent = -gradients[0] / (np.linalg.norm(gradients[0]) + 1e-300)
+    wishes = radius * np.vstack([descent, 10 * descent, 0.1 * descent, near, -near])
+    points = np.vstack([region.project(center.x + wishes @ region.basis.T), *earlier])
+    moves = ((points - center.x) / region.scale**2) @ region.basis
+    lengths = np.linalg.norm(moves, axis=1)
+    real = lengths > 1e-6 * radius
+    if not real.any():
+        return np.empty((region.dimension, 0))
+    _, sizes, vectors = np.linalg.svd(moves[real] / lengths[real, None], full_matrices=False)
+    subspace: Array = vectors[sizes > 1e-6].T
+    return subspace
+
+
+def _gradients(context: Context, center: Trial) -> Search[tuple[Array, Array]]:
+    """Return the functions' values and forward differences, at `center` or just inside a face."""
+    region = context.region
+    normals, offsets = region.faces
+    slack = offsets - normals @ region.to_free(center.x)
+    length = _DIFFERENCE * min(1.0, 1e3 * offsets.min(initial=1.0))
+    tight = slack < length
+    if tight.any():
+        inward = ((length - slack[tight]) / (offsets[tight] - slack[tight])).max()
+        moved = yield from context.evaluate(center.x + inward * (region.center - center.x))
+        center = moved if len(usable(Population.of(moved))) else center
+    values = values_of(Population.of(center))[0]
+    stencil = yield from context.evaluate_batch(center.x + length * region.basis.T)
+    changes = values_of(stencil) - values
+    changes[~np.isin(stencil.indices, usable(stencil).indices)] = 0.0
+    return values, changes.T / length
