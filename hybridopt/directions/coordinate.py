@@ -1,5 +1,7 @@
 """The coordinate axes."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -14,6 +16,9 @@ class CoordinateDirections(DirectionSet):
     These directions ignore the linear constraints: each step off an equality is left to the
     repair, or to the constraint handler.
     """
+
+    ignores_linear_constraints: ClassVar[bool] = True
+    """Tells `hybridopt.testing` that leaving the linear constraints is intended."""
 
     def directions(self, context: Context, x: Array, step_size: float, failures: int) -> Array:
         """The axis of each variable that its bounds do not fix."""

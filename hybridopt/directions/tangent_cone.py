@@ -1,7 +1,6 @@
 """Directions that conform to the nearby bounds and inequalities."""
 
 import attrs
-import numpy as np
 
 from hybridopt.core import Context, DirectionSet
 from hybridopt.geometry import Array
@@ -18,12 +17,4 @@ class TangentConeDirections(DirectionSet):
 
     def directions(self, context: Context, x: Array, step_size: float, failures: int) -> Array:
         """The cone's generators, for fewer faces if those within one step enclose the point."""
-        region = context.region
-        for share in (1.0, 0.25, 1e-2, 1e-4, 1e-8, 0.0):
-            edges = region.tangent_cone(x, share * step_size, opposites=False)
-            if len(edges) >= region.dimension and (
-                len(edges) == 0
-                or np.linalg.matrix_rank(edges / region.scale, 1e-9) >= region.dimension
-            ):
-                return edges
-        return np.vstack([edges, region.basis.T])
+        return context.region.edges(x, step_size)

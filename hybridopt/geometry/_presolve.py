@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
 from hybridopt.geometry._frame import Frame, unit_rows
@@ -37,19 +38,28 @@ def frame_of(system: System) -> Frame:
 def feasible_point(system: System, frame: Frame, guess: Array) -> Array | None:
     """A point of the region near `guess`, or None if the region is empty."""
     if frame.size >= _LARGE:
-        # A point clear of all faces spares the search for hidden equalities.
-        for share in (1e-2, 1e-5):
-            margin = share * np.minimum(frame.weight, frame.upper - frame.lower)
-            inner = frame.replace(
-                lower=frame.lower + margin,
-                upper=frame.upper - margin,
-                limit=frame.limit - share * frame.reach[2 * frame.size :],
-            )
-            x = DualNewton(inner).solve(guess)
-            if x is not None and system.inside(x):
-                return x
+        x = _clear_point(system, frame, guess)
+        if x is not None:
+            return x
+        if _suspects(system, guess, margin=1e-5) is not None:
+            return None
     x, passed = Projector(system, frame).project_one(guess)
     return x if passed or is_consistent(system, x) else None
+
+
+def _clear_point(system: System, frame: Frame, guess: Array) -> Array | None:
+    """Try for a point clear of all faces, which spares a large region the exact search."""
+    for share in (1e-2, 1e-5):
+        margin = share * np.minimum(frame.weight, frame.upper - frame.lower) * frame.moving
+        inner = frame.replace(
+            lower=frame.lower + margin,
+            upper=frame.upper - margin,
+            limit=frame.limit - share * frame.reach[2 * frame.size :],
+        )
+        x = DualNewton(inner).solve(guess)
+        if x is not None and system.inside(x):
+            return x
+    return None
 
 
 def is_consistent(system: System, x: Array) -> bool:
@@ -75,7 +85,7 @@ def expose_equalities(system: System, frame: Frame, x: Array) -> tuple[Frame, Ar
             return frame, x
         while True:
             normals = frame.normals(faces[touching])
-            hidden = _opposed(normals)
+            hidden = _forced(frame, faces[touching]) | _opposed(normals)
             if hidden.any():
                 break
             away, weights = least_distance(normals, -np.ones(len(normals)))
@@ -97,6 +107,22 @@ def expose_equalities(system: System, frame: Frame, x: Array) -> tuple[Frame, Ar
             touching[room.argmin()] = True
         frame = _with_equalities(frame, faces[touching][hidden])
         x = frame.clip(frame.settle(x))
+        if frame.size >= _LARGE and (clear := _clear_point(system, frame, x)) is not None:
+            x = clear
+
+
+def _forced(frame: Frame, faces: Indices) -> Mask:
+    """Mark the bounds among `faces` that hold a row among them at its only possible value."""
+    n = frame.size
+    on = np.zeros(frame.reach.size, dtype=bool)
+    on[faces] = True
+    rows = np.vstack([frame.equal, -frame.equal, frame.less[on[2 * n :]]]) * frame.weight
+    least = (((rows <= 0) | on[:n]) & ((rows >= 0) | on[n : 2 * n])).all(axis=1)
+    # A term too small to show in the row's value is not held by it.
+    rows = unit_rows(rows[least])[0]
+    held = np.concatenate([rows > 1e-6, rows < -1e-6], axis=1).any(axis=0)
+    marked: Mask = np.append(held, np.zeros(len(frame.less), dtype=bool))[faces]
+    return marked
 
 
 def _opposed(normals: Array) -> Mask:
@@ -159,10 +185,12 @@ def describe_conflict(system: System, guess: Array, row_names: Sequence[str]) ->
     )
 
 
-def _suspects(system: System, guess: Array) -> Indices | None:
-    """The constraints in a proof of emptiness. At a vertex of the proofs none is superfluous."""
-    from scipy import sparse
+def _suspects(system: System, guess: Array, margin: float = 0.0) -> Indices | None:
+    """The constraints in a proof that the region is empty by more than a scaled `margin`.
 
+    Such proofs form a polyhedron, and at its vertices no constraint is superfluous
+    (Gleeson and Ryan, 1990).
+    """
     n, m = guess.size, len(system.matrix)
     lower, upper = drop_huge(system.lower, system.upper)
     rows, lengths = unit_rows(system.matrix * system.scale)
@@ -183,7 +211,9 @@ def _suspects(system: System, guess: Array) -> Indices | None:
     result = linprog(
         np.ones(present.size), A_eq=proofs, b_eq=np.append(np.zeros(n), -1.0), method="highs-ds"
     )
-    return np.unique(owner[present[result.x > 0]]) if result.success else None
+    if not result.success or margin * result.fun > 1:
+        return None
+    return np.unique(owner[present[result.x > 0]])
 
 
 def _irreducible(members: Indices, conflict: Callable[[Indices], bool]) -> Indices:

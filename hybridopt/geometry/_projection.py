@@ -6,10 +6,9 @@ import numpy as np
 
 from hybridopt.geometry._frame import Frame
 from hybridopt.geometry._nearest import DualNewton, by_least_distance, onto_one_row
-from hybridopt.geometry._system import STRICT, System
+from hybridopt.geometry._system import DRIFT, STRICT, System
 from hybridopt.geometry.types import Array, Mask
 
-_DRIFT = 100.0  # a miss of up to this many tolerances is put down to rounding
 _NEWTON_FROM = 60  # the number of variables from which the dual method is the faster
 
 
@@ -46,16 +45,15 @@ class Projector:
         if 1 in stay.tobytes():  # mend drift without lifting variables off their bounds
             stay = stay & ((clipped == lower) | (clipped == upper))
             lower, upper = np.where(stay, clipped, lower), np.where(stay, clipped, upper)
-        return self._snap(onto_one_row(points, row, target, lower, upper, frame.weight))
+        return self._system.snap(onto_one_row(points, row, target, lower, upper, frame.weight))
 
     def project_one(self, x: Array) -> tuple[Array, bool]:
         """Project one point. Solving again from the answer removes the error of a long step."""
         system, frame = self._system, self._frame
         y = system.clip(x)
-        if (np.abs(y - x) <= 1e-11 * frame.scale).all() and self._is_drift(y):
-            y = system.polish(y)
-            if system.inside(y, STRICT):
-                return y, True
+        drifted = (np.abs(y - x) <= 1e-11 * frame.scale).all() and self._is_drift(y)
+        if drifted and (mended := self._polished(y)) is not None:
+            return mended, True
         for attempt in range(5):
             found = None
             if attempt < 2 and frame.size >= _NEWTON_FROM:
@@ -63,25 +61,24 @@ class Projector:
             if found is None:
                 found = by_least_distance(frame, x, system.unit)
             if found is None:
-                return y, False
-            x = y = self._snap(system.clip(found))
+                break
+            x = y = system.snap(found)
             if system.inside(y, STRICT):
                 return y, True
-            if attempt or self._is_drift(y):
-                y = system.polish(y)
-                if system.inside(y, STRICT):
-                    return y, True
-        return y, False
+            if (attempt or self._is_drift(y)) and (mended := self._polished(y)) is not None:
+                return mended, True
+        if self._is_drift(y):
+            y = system.polish(y)
+        return y, bool(system.inside(y, STRICT))
 
     def _is_drift(self, x: Array) -> bool:
-        return bool((np.abs(self._system.miss(x)) <= _DRIFT * self._system.tolerance(x)).all())
+        return bool((np.abs(self._system.miss(x)) <= DRIFT * self._system.tolerance(x)).all())
 
-    def _snap(self, points: Array) -> Array:
-        """Put variables that are within rounding of a bound exactly on it."""
-        frame = self._frame
-        blur = 2e-15 * np.abs(points) + 1e-13 * self._system.unit
-        points = np.where(points - frame.lower <= blur, frame.lower, points)
-        return np.where(frame.upper - points <= blur, frame.upper, points)
+    def _polished(self, x: Array) -> Array | None:
+        """Mend rounding errors, unless nearly parallel rows turn that into a real move."""
+        y = self._system.polish(x)
+        short = np.abs(y - x) <= 1e-9 * self._frame.scale + 1e-10 * np.abs(x)
+        return y if short.all() and self._system.inside(y, STRICT) else None
 
 
 def retreat(system: System, center: Array, x: Array) -> Array:

@@ -12,6 +12,9 @@ TOLERANCE = 4e-13
 STRICT = 0.5
 """The share of the tolerance that mended points use, so that they pass in any order of summing."""
 
+DRIFT = 100.0
+"""A miss of up to this many tolerances is put down to rounding."""
+
 _FAR = 1e150  # stands in for a missing bound: it keeps out infinity, and squares stay finite
 
 
@@ -35,6 +38,9 @@ class System:
         # The size below which a variable counts as zero. The cap keeps wide bounds from
         # loosening the rows at a point of ordinary size.
         self.unit = 0.01 * np.minimum(scale, 1.0)
+        # A projected variable that is within rounding of a bound is put exactly on it.
+        self.at_lower = self.lower + (2e-15 * np.abs(self.lower) + 1e-13 * self.unit)
+        self.at_upper = self.upper - (2e-15 * np.abs(self.upper) + 1e-13 * self.unit)
         self._weights = TOLERANCE * np.abs(matrix)
         nearest_zero = np.abs(np.clip(0.0, row_lower, row_upper))
         self._floor: Array = np.zeros(len(matrix))
@@ -57,13 +63,18 @@ class System:
 
     def miss(self, points: Array) -> Array:
         """How far each row's value is above (positive) or below (negative) its range."""
-        values = points @ self.matrix.T
+        values = points.dot(self.matrix.T)
         miss: Array = values - np.minimum(np.maximum(values, self.row_lower), self.row_upper)
         return miss
 
     def clip(self, points: Array) -> Array:
         """The nearest points within the bounds."""
         return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def snap(self, points: Array) -> Array:
+        """Clip, and put variables that are within rounding of a bound exactly on it."""
+        points = np.where(points >= self.at_upper, self.upper, points)
+        return np.where(points <= self.at_lower, self.lower, points)
 
     def contains(self, x: Array) -> bool:
         """Test one point. Searching a mask's bytes takes a fifth of the time of `all`."""
@@ -86,13 +97,16 @@ class System:
     def inside(self, points: Array, share: float = 1.0) -> Mask:
         """Test each point, allowing the rows a share of their tolerance."""
         within = (self.lower <= points) & (points <= self.upper)
-        result: Mask = np.logical_and.reduce(within, axis=-1)
-        if not self._floor.size:
-            return result
+        result: Mask
         if 0 in within.tobytes():
+            result = np.logical_and.reduce(within, axis=-1)
             points = np.where(within, points, 0.0)
-        met = np.abs(self.miss(points)) <= share * self.tolerance(points)
-        result &= np.logical_and.reduce(met, axis=-1)
+        else:
+            result = np.ones(points.shape[:-1], dtype=bool)
+        if self._floor.size:
+            miss = np.abs(self.miss(points))
+            if 0 in (miss <= share * self._floor).tobytes():
+                result &= np.logical_and.reduce(miss <= share * self.tolerance(points), axis=-1)
         return result
 
     def polish(self, x: Array) -> Array:

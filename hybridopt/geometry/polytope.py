@@ -10,6 +10,7 @@ import numpy as np
 from hybridopt.geometry import _presolve
 from hybridopt.geometry._cone import cone_generators
 from hybridopt.geometry._interior import Interior, analytic_center, is_interior, window
+from hybridopt.geometry._one_row import OneRow
 from hybridopt.geometry._projection import Projector, retreat
 from hybridopt.geometry._scaling import drop_huge, scale_and_guess
 from hybridopt.geometry._system import STRICT, System
@@ -86,6 +87,8 @@ class Polytope:
         self.center = _frozen(self._find_center(guess, row_names) if len(matrix) else guess)
         self.dimension = self._frame.dimension
         self._projector = Projector(system, self._frame)
+        metrics = (np.ones(self.size), self.scale) if len(matrix) == 1 else ()
+        self._one_row = [OneRow(system, metric) for metric in metrics]
         sizes = np.abs(self.matrix) @ (np.abs(self.center) + self._frame.weight / 2)
         self.row_scale = _frozen(np.where(sizes > 0, sizes, 1.0))
 
@@ -169,7 +172,15 @@ class Polytope:
             points: Any points. A NaN counts as the centre's value, and an infinity as far away.
             scaled: Measure distance in units of `scale`; if false, in the variables' own units.
         """
-        rows = np.atleast_2d(np.asarray(points, dtype=np.float64))
+        points = np.asarray(points, dtype=np.float64)
+        if self._one_row:
+            with np.errstate(all="ignore"):
+                quick = self._one_row[scaled].project(
+                    points[0] if points.shape == (1, self.size) else points
+                )
+            if quick is not None:
+                return quick.reshape(points.shape)
+        rows = np.atleast_2d(points)
         if 0 in (np.abs(rows) < 1e100).tobytes():
             far = self._system.clip(self.center + 1e6 * self.scale * np.sign(np.nan_to_num(rows)))
             wild = ~(np.abs(rows) < 1e100) & ~((self._system.clip(rows)) == rows)
@@ -181,7 +192,7 @@ class Polytope:
                     x = np.where(np.isfinite(result[i]), result[i], self.center)
                     x, passed = self._projector.project_one(x)
                     result[i] = x if passed else retreat(self._system, self.center, x)
-        return result.reshape(np.shape(points))
+        return result.reshape(points.shape)
 
     @cached_property
     def _interior(self) -> Interior | None:
@@ -217,7 +228,7 @@ class Polytope:
         steps = frame.slack(x)[frame.faces][closing] / rate[closing]
         return max(float(steps.min(initial=np.inf)), 0.0)
 
-    def tangent_cone(self, x: Array, radius: float, *, opposites: bool = True) -> Array:
+    def tangent_cone(self, x: Array, radius: float) -> Array:
         """Directions that generate every move which approaches no face near `x`.
 
         At a degenerate corner with hundreds of edges, they are a sample of those moves, and
@@ -226,18 +237,36 @@ class Polytope:
         Args:
             x: A point of the region.
             radius: The scaled distance within which a face counts as near.
-            opposites: Whether a direction that is free both ways is listed both ways.
 
         Returns:
             Rows of scaled length 1; none if the near faces surround `x`.
         """
+        lines, rays = self._cone(x, radius)
+        return self._steps(np.vstack([rays, lines, -lines]))
+
+    def edges(self, x: Array, radius: float) -> Array:
+        """The directions of `tangent_cone`, made fit for polling both ways.
+
+        No direction is listed with its opposite, and they always span the `d` dimensions:
+        where the faces within `radius` close in on `x`, only the nearer ones count.
+        """
+        for share in (1.0, 0.25, 1e-2, 1e-4, 1e-8, 0.0):
+            lines, rays = self._cone(x, share * radius)
+            missing = self.dimension - len(lines)
+            if len(rays) >= missing and (
+                not missing or np.linalg.matrix_rank(rays, 1e-9) == missing
+            ):
+                return self._steps(np.vstack([rays, lines]))
+        return self._steps(np.vstack([rays, np.eye(self.dimension)]))
+
+    def _cone(self, x: Array, radius: float) -> tuple[Array, Array]:
         frame = self._frame
-        blur = 1e-12 * frame.magnitude(np.abs(x) + self._system.unit)[frame.faces]
-        near = frame.slack(x)[frame.faces] <= radius * frame.reach[frame.faces] + blur
-        normals = frame.normals(frame.faces[near]) @ frame.null_space
-        lines, rays = cone_generators(normals, zlib.crc32(np.append(x, radius).tobytes()))
-        steps = np.vstack([rays, lines, -lines] if opposites else [rays, lines])
-        steps = steps @ frame.null_space.T
+        blur = 1e-12 * frame.magnitude(np.abs(x) + self._system.unit)
+        near = (frame.slack(x) <= radius * frame.reach + blur)[frame.faces]
+        return cone_generators(self.faces[0][near], zlib.crc32(np.append(x, radius).tobytes()))
+
+    def _steps(self, free: Array) -> Array:
+        steps = free @ self._frame.null_space.T
         steps[np.abs(steps) < 1e-14] = 0.0  # so that a step along a bound stays on it
         return steps * self.scale
 

@@ -1,5 +1,7 @@
 """Clipping to the bounds."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -14,6 +16,9 @@ class BoundsRepair(Repair):
     This is the repair of Chaudhry et al. (2018). It is the only built-in one under which the
     objective is called at points that break a linear constraint.
     """
+
+    ignores_linear_constraints: ClassVar[bool] = True
+    """Tells `hybridopt.testing` that leaving the linear constraints is intended."""
 
     def repair(self, context: Context, points: Array) -> Array:
         """Clip each row."""

@@ -3,6 +3,7 @@
 import attrs
 
 from hybridopt.core import Context, Repair
+from hybridopt.core.validation import flag
 from hybridopt.geometry import Array
 
 
@@ -14,7 +15,7 @@ class ProjectionRepair(Repair):
         scaled: Measure distance in units of `region.scale`; if false, in the variables' own.
     """
 
-    scaled: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
+    scaled: bool = attrs.field(default=True, validator=flag)
 
     def repair(self, context: Context, points: Array) -> Array:
         """Project each row."""

@@ -26,6 +26,8 @@ class SparseRepair(Repair):
         result: Array = np.minimum(np.maximum(points, region.lower), region.upper)
         if not len(region.matrix):
             return result
+        if len(result) == 1 == len(region.matrix) and _fill_one(region, context.rng, result[0]):
+            return result
         values = result @ region.matrix.T
         short = np.minimum(np.maximum(values, region.row_lower), region.row_upper) - values
         real = np.abs(short) > _DRIFT * (np.abs(result) @ np.abs(region.matrix).T)
@@ -39,6 +41,24 @@ class SparseRepair(Repair):
         if len(result) == 1 and region.contains(result[0]):
             return result
         return region.project(result)
+
+
+def _fill_one(region: Polytope, rng: np.random.Generator, x: Array) -> bool:
+    """Begin `_fill` in place with scalars, which is quicker for one point. True if that did it."""
+    row = region.matrix[0]
+    value = float(row.dot(x))
+    short = min(max(value, region.row_lower.item()), region.row_upper.item()) - value
+    if abs(short) > _DRIFT * float(np.abs(row).dot(np.abs(x))):
+        for draw in rng.random(8).tolist():
+            i = int(draw * x.size)
+            if slope := row.item(i):
+                wanted = x.item(i) + short / slope
+                reached = min(max(wanted, region.lower.item(i)), region.upper.item(i))
+                short -= slope * (reached - x.item(i))
+                x[i] = reached
+                if reached == wanted:
+                    break
+    return region.contains(x)
 
 
 def _fill(region: Polytope, rng: np.random.Generator, points: Array, short: Array) -> Array:
