@@ -53,7 +53,7 @@ def pairwise(data: Data, baseline: str | None, by: By, alpha: float) -> Table:
 
 def friedman(data: Data, by: By) -> Table:
     """Rank the solvers on each problem, and test whether their mean ranks differ."""
-    title, columns = "Friedman ranks", ("solver", "mean rank", "p")
+    title, columns = "Friedman ranks", ("solver", "mean rank", "overall p")
     problems = data.shared_problems(data.solvers)
     if len(data.solvers) < 2 or not problems:
         note = "Ranks need two or more solvers, and a problem that all of them ran on."

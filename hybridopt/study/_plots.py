@@ -1,6 +1,7 @@
 """Figures of a study, drawn on matplotlib axes."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +18,12 @@ if TYPE_CHECKING:
 # marker too, and a colour returns only with another line, so no curve depends on colour alone.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _LINES = ("-", "--", ":", "-.")
-_MARKERS = "os^DvPX*<>hp"
+_MARKERS = "os^DvPX<>*dp"
 _GRID_POINTS = 160
 _FALLBACK_TOLERANCE = 1e-6
 
 
-def new_axes(height: float = 4.2) -> "Axes":
+def new_axes(height: float) -> "Axes":
     """Return the axes of a new pyplot figure."""
     pyplot = require("matplotlib.pyplot", "study")
     axes: Axes = pyplot.subplots(figsize=(8.5, height), layout="constrained")[1]
@@ -86,8 +87,8 @@ def profile(data: Data, ax: "Axes", solvers: list[str], *, relative: bool) -> No
             costs[solver].append(cost)
             reach = 1.3 * cost[np.isfinite(cost)].max(initial=1)
             end = max(end, reach if relative else info.max_evaluations / units)
-    start = min(1.0, *(cost.min() for each in costs.values() for cost in each))
     steps = np.concatenate([cost for each in costs.values() for cost in each])
+    start = 1.0 if relative else min(steps.min(), end / 10) / 2
     grid = np.union1d(np.geomspace(start, end, _GRID_POINTS), steps[steps <= end])
     ax.set(xscale="log", xlim=(start, end), ylim=(-0.03, 1.03))
     entries = []
@@ -124,6 +125,11 @@ def effects(table: Table, ax: "Axes") -> None:
     ax.grid(axis="x", color="0.9")
 
 
+def legend_height(solvers: Iterable[str]) -> float:
+    """Return the height in inches that a plot of these solvers needs."""
+    return max(3.9, 1.1 + sum(0.1 + 0.15 * (1 + len(name) // 30) for name in solvers))
+
+
 def effects_height(table: Table) -> float:
     """Return the height in inches that the plot of these effects needs."""
     return 1.4 + 0.5 * max(len(table.rows), 2)
@@ -145,18 +151,21 @@ def _best_so_far(run: RunRecord, counts: Floats) -> Floats:
 def _curve(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats) -> Any:
     """Draw a solver's curve in the style that it has in every figure of the study."""
     index = list(data.solvers).index(solver)
-    # Staggered markers keep curves that coincide visible.
+    marker = _MARKERS[index % len(_MARKERS)]
+    # Markers are spaced along the curve, and staggered so that curves which coincide both show.
+    on_axes = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
+    length = np.nancumsum(np.abs(np.diff(on_axes, axis=0, prepend=on_axes[:1])).sum(axis=1))
     shares = (np.arange(6) + (0.15 + 0.382 * index) % 1) / 6
-    marks = np.searchsorted(x, x[0] * (x[-1] / x[0]) ** shares).clip(max=x.size - 1)
+    marks = np.searchsorted(length, shares * length[-1])
     return ax.plot(
         x,
         y,
         drawstyle="steps-post",
         color=_COLOURS[index % len(_COLOURS)],
         linestyle=_LINES[index // len(_COLOURS) % len(_LINES)],
-        marker=_MARKERS[index % len(_MARKERS)],
+        marker=marker,
         markevery=marks.tolist(),
-        markersize=7.5,
+        markersize=11 if marker == "*" else 7.5,
         markeredgecolor="white",
         markeredgewidth=0.5,
         linewidth=1.5,

@@ -85,12 +85,13 @@ def _profiles(data: Data) -> Iterator[str]:
     solvers = list(data.solvers)
     for relative in (False, True):
         draw = functools.partial(_plots.profile, data, solvers=solvers, relative=relative)
-        yield _figure(draw, _height(solvers))
+        yield _figure(draw, _plots.legend_height(solvers))
 
 
 def _convergence(data: Data) -> Iterator[str]:
     yield (
-        "<p>Lower is better. A curve begins once half the runs have a feasible point; a run that "
+        "<p>Lower is better. A band that reaches the top holds infeasible or failed runs. "
+        "A curve begins once half the runs have a feasible point; a run that "
         "has ended keeps its last value. Gaps at the level of rounding are drawn at a floor.</p>"
     )
     for problem in data.problems:
@@ -101,12 +102,7 @@ def _convergence(data: Data) -> Iterator[str]:
             draw = functools.partial(
                 _plots.convergence, data, problem=problem, solvers=some, band=0.5
             )
-            yield _figure(draw, _height(some))
-
-
-def _height(solvers: list[str]) -> float:
-    """Leave room for the legend."""
-    return max(3.9, 1.1 + sum(0.1 + 0.15 * math.ceil(len(name) / 30) for name in solvers))
+            yield _figure(draw, _plots.legend_height(some))
 
 
 def _setup(data: Data) -> Iterator[Table]:

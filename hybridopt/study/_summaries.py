@@ -41,6 +41,8 @@ def summary(data: Data) -> Table:
         )
         rows.append(row)
     notes = ["The violation is the largest at any run's final point."]
+    if any(info.stop_at_target for info in data.problems.values()):
+        notes.append("Runs were stopped at the target, so values below it do not rank solvers.")
     if lost := sum(not run.feasible for run in data.runs):
         notes.append(
             f"Infeasible and failed runs ({lost} of {len(data.runs)}) count as inf in the best, "

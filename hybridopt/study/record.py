@@ -32,6 +32,7 @@ class ProblemInfo:
     max_evaluations: int
     optimum: float | None
     target: float | None
+    stop_at_target: bool = False
 
 
 @attrs.frozen(kw_only=True)

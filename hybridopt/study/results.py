@@ -88,7 +88,9 @@ class Results:
         for name in (name for name in ours.problems if name in theirs.problems):
             here, there = ours.problems[name], theirs.problems[name]
             if attrs.evolve(there, key=here.key, optimum=here.optimum) != here:
-                raise ValueError(f"Problem {name!r} differs in its size, budget or target.")
+                raise ValueError(
+                    f"Problem {name!r} differs in its size, budget, target or stopping rule."
+                )
             if here.key != there.key and not trust_names:
                 raise ValueError(
                     f"Problem {name!r} was defined or run differently in the two studies. If it "
@@ -173,7 +175,7 @@ class Results:
         if not 0 <= band <= 1:
             raise ValueError(f"band must lie between 0 and 1, not {band!r}.")
         name, names = self._problems(problem)[0], self._solvers(solvers)
-        ax = ax or _plots.new_axes()
+        ax = ax or _plots.new_axes(_plots.legend_height(names))
         _plots.convergence(self._data, ax, name, names, band)
         return ax
 
@@ -182,7 +184,7 @@ class Results:
 
         A problem with no target is given one 1e-6 above the best value found.
         """
-        ax = ax or _plots.new_axes()
+        ax = ax or _plots.new_axes(_plots.legend_height(self.solvers))
         _plots.profile(self._data, ax, list(self.solvers), relative=False)
         return ax
 
@@ -190,7 +192,7 @@ class Results:
         """Plot the share of runs solved within a multiple of the fewest evaluations that any
         solver needed on the same problem and seed (Dolan and Moré).
         """
-        ax = ax or _plots.new_axes()
+        ax = ax or _plots.new_axes(_plots.legend_height(self.solvers))
         _plots.profile(self._data, ax, list(self.solvers), relative=True)
         return ax
 

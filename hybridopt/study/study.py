@@ -158,6 +158,7 @@ class Study:
             max_evaluations=budget,
             optimum=None if problem.optimum is None else float(problem.optimum),
             target=self._targets[name],
+            stop_at_target=self._stop_at(name) is not None,
         )
 
 

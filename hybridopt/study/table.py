@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from hybridopt.core.extras import require
+from hybridopt.study._data import check_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,7 @@ _Path = str | os.PathLike[str] | None
 
 # Objective values differ in late digits; shares, ranks and p-values do not need them.
 _PRECISE = frozenset({"best", "median", "mean", "worst", "fun", "target", "optimum"})
+_ROWS_PER_PAGE = 45
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*-`"},
@@ -58,6 +60,12 @@ class Table:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
 
+    def select(self, *columns: str) -> "Table":
+        """Return a narrower table of these columns."""
+        places = [self.columns.index(c) for c in check_names(columns, self.columns, "column")]
+        rows = tuple(tuple(row[place] for place in places) for row in self.rows)
+        return attrs.evolve(self, columns=columns, rows=rows)
+
     def to_frame(self) -> "pd.DataFrame":
         """Return a DataFrame, with the notes in its `attrs`."""
         frame = require("pandas", "study").DataFrame(list(self.rows), columns=list(self.columns))
@@ -83,18 +91,24 @@ class Table:
         return write(path, "\n".join([*lines, *notes]) + "\n")
 
     def to_latex(self, path: _Path = None, *, digits: int = 9) -> str:
-        """Return a LaTeX `table` that needs only booktabs, with the notes in its caption."""
+        """Return a LaTeX `table` that needs only booktabs, with the notes in its caption.
+
+        One that would not fit on a page is split into several.
+        """
         header, *body = (" & ".join(row) + r" \\" for row in self._cells(_latex, digits, _maths))
         layout = "".join("r" if numeric else "l" for numeric in self._numeric())
-        lines = [
-            r"\begin{table}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{_latex(' '.join((self.title + '.', *self.notes)))}}}",
-            rf"\begin{{tabular}}{{{layout}}}",
-            *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
+        caption, lines = " ".join((f"{self.title}.", *self.notes)), []
+        for start in range(0, len(body) or 1, _ROWS_PER_PAGE):
+            lines += [
+                r"\begin{table}[htbp]",
+                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                rf"\caption{{{_latex(caption)}}}\smallskip",
+                rf"\begin{{tabular}}{{{layout}}}",
+                *(r"\toprule", header, r"\midrule"),
+                *body[start : start + _ROWS_PER_PAGE],
+                *(r"\bottomrule", r"\end{tabular}", r"\end{table}"),
+            ]
+            caption = f"{self.title}, continued."
         return write(path, "\n".join(lines) + "\n")
 
     def _repr_html_(self) -> str:

@@ -106,9 +106,11 @@ def test_friedman(results_of):
     table = results_of({**cells, ("t", "a"): [0]}).ranks()
     statistic = 12 / (4 * 3 * 4) * (5**2 + 8**2 + 11**2) - 3 * 4 * 4
     assert column(table, "mean rank") == [5 / 4, 8 / 4, 11 / 4]
-    assert column(table, "p")[0] == approx(math.exp(-statistic / 2))
+    assert column(table, "overall p")[0] == approx(math.exp(-statistic / 2))
     assert table.notes[-1].endswith("them: t.")
-    assert column(results_of(cells).select(solvers=["a", "c"]).ranks(), "p")[0] == approx(2 / 16)
+    assert column(results_of(cells).select(solvers=["a", "c"]).ranks(), "overall p")[0] == approx(
+        2 / 16
+    )
 
 
 def test_effects_in_a_grid(results_of):

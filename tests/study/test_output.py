@@ -62,6 +62,13 @@ def test_latex():
     assert body[3].startswith(r"\_\$\textbackslash{}oops\{\$\textbar{}{*} &")
 
 
+def test_a_long_latex_table_is_split_and_loses_no_row():
+    table = Table("T", ("a", "b"), tuple(("x", i) for i in range(100)))
+    latex = table.select("b").to_latex()
+    assert latex.count(r"\begin{table}") == 3
+    assert re.findall(r"^\$(\d+)\$ ", latex, re.MULTILINE) == list(map(str, range(100)))
+
+
 def test_objective_values_keep_their_digits():
     table = Table("T", ("best", "p", "n"), ((-26272.514487, 0.012345, 12345.6),))
     assert table.to_markdown().splitlines()[2] == "| -26272.5145 | 0.0123 | 12346 |"
