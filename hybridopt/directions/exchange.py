@@ -50,7 +50,7 @@ def _pairs(row: Array, merit: Array, clear: Mask, rng: np.random.Generator) -> A
     """Pair each variable with a clear one of higher merit. The pairs form a tree, so they span."""
     tied = np.flatnonzero(row)
     tied = tied[np.lexsort((-merit[tied], ~clear[tied]))]
-    choices = np.minimum(np.arange(1, tied.size), max(np.count_nonzero(clear[tied]), 1))
+    choices = np.minimum(np.arange(1, tied.size), max(int(clear[tied].sum()), 1))
     movers, partners = tied[1:], tied[rng.integers(choices)]
     steps = np.eye(row.size)
     steps[movers, partners] = -row[movers] / row[partners]

@@ -77,8 +77,8 @@ class DualNewton:
             shrinking = signed & (step < 0)
             room = np.full(len(signed), np.inf)
             room[shrinking] = multipliers[shrinking] / -step[shrinking]
-            direction = step @ self._scaled
-            length = self._line_search(x, y, direction, step @ miss, min(1.0, room.min()))
+            direction, slope = step @ self._scaled, float(step @ miss)
+            length = self._line_search(x, y, direction, slope, min(1.0, room.min()))
             if failed or not length > 0:
                 return None
             multipliers = np.where(room <= length, 0.0, multipliers + length * step)

@@ -17,8 +17,15 @@ class OneRow:
         self._pull = np.where(system.lower < system.upper, self._row * scale**2, 0.0)
         self._stiffness = self._row * self._pull
         self._total = float(self._stiffness.sum()) or np.inf
-        self._tolerance = STRICT * float(system.tolerance(np.zeros(scale.size))[0])
+        self._floor = STRICT * float(system.tolerance(np.zeros(scale.size))[0])
         self._low, self._high = float(system.row_lower[0]), float(system.row_upper[0])
+        moving = self._row != 0
+        ends = np.concatenate([(self._row * end)[moving] for end in (system.lower, system.upper)])
+        self._cancels = ends.min(initial=0.0) < 0 < ends.max(initial=0.0)
+
+    def _tolerance(self, points: Array) -> Array | float:
+        """Terms of one sign are no larger than their sum, which the floor already allows for."""
+        return STRICT * self._system.tolerance(points)[..., 0] if self._cancels else self._floor
 
     def project(self, points: Array) -> Array | None:
         """The nearest point to one point or to each row, or None."""
@@ -26,11 +33,11 @@ class OneRow:
         values = result.dot(self._row)
         target = self._low if self._low == self._high else values.clip(self._low, self._high)
         miss = values - target
-        size = abs(miss)
-        met = size <= self._tolerance
+        size, tolerance = abs(miss), self._tolerance(result)
+        met = size <= tolerance
         if 0 not in met.tobytes():
             return result
-        if 0 in (met | (size > DRIFT * self._tolerance)).tobytes():
+        if 0 in (met | (size > DRIFT * tolerance)).tobytes():
             return None
         if 1 not in met.tobytes():
             return self._newton(points, result == points, miss, target)
@@ -56,7 +63,7 @@ class OneRow:
             low, high = y <= system.at_lower, y >= system.at_upper
             y = np.where(low, system.lower, np.where(high, system.upper, y))
             miss = y.dot(self._row) - target
-            met = abs(miss) <= self._tolerance
+            met = abs(miss) <= self._tolerance(y)
             if 0 not in met.tobytes():
                 return y
             miss, free = miss * ~met, low == high

@@ -80,7 +80,7 @@ class Polytope:
             self._reference,
         )
         self.scale = _frozen(scale)
-        system = System(self.lower, self.upper, self.matrix, *given[3:], scale=self.scale)
+        system = System(self.lower, self.upper, self.matrix, self.row_lower, self.row_upper, scale)
         self._system = system
         self._frame = _presolve.frame_of(system)
         self._window = window(self._frame, guess)
@@ -274,6 +274,6 @@ class Polytope:
 def _check_ranges(lower: Array, upper: Array, names: Sequence[str]) -> None:
     for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
         raise InfeasibleError(
-            f"No value of {names[i]} is at least {lower[i]:g} and at most {upper[i]:g}. "
+            f"No value of {names[int(i)]} is at least {lower[i]:g} and at most {upper[i]:g}. "
             "Correct its limits."
         )

@@ -1,5 +1,7 @@
 """Regions for the tests: written out by hand, or random, degenerate and badly scaled."""
 
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 from scipy.optimize import linprog
@@ -103,3 +105,8 @@ def random_case(seed, most=8):
         10.0 ** rng.uniform(-spread, spread, size),
         10.0 ** rng.uniform(-spread, spread, len(rows)),
     )
+
+
+def context_of(region, seed=0):
+    """As much of a context as repairs and direction sets use."""
+    return SimpleNamespace(region=region, rng=np.random.default_rng(seed))
