@@ -1,20 +1,152 @@
 """Derivative-free constrained optimisation from parts that combine."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
-_PACKAGES = "core geometry repair directions handlers local_search global_search schedules hybrid driver interop"
+from hybridopt import presets
+from hybridopt.core import (
+    ConstraintHandler,
+    Context,
+    DirectionSet,
+    Equality,
+    GlobalSearch,
+    History,
+    Inequality,
+    LinearEquality,
+    LinearInequality,
+    LocalSearch,
+    Population,
+    Problem,
+    Repair,
+    Result,
+    Schedule,
+    Search,
+    Stage,
+    Status,
+    Trial,
+)
+from hybridopt.directions import (
+    CoordinateDirections,
+    ExchangeDirections,
+    RandomOrthonormalDirections,
+    SimplexParallelBasis,
+    TangentConeDirections,
+)
+from hybridopt.driver import CheckpointError, Run
+from hybridopt.geometry import Array, InfeasibleError, Polytope
+from hybridopt.global_search import (
+    CMAES,
+    BlendCrossover,
+    Crossover,
+    DifferentialEvolution,
+    GaussianMutation,
+    GeneticAlgorithm,
+    Mutation,
+    Portfolio,
+    RandomSearch,
+    ScatteredCrossover,
+    Selection,
+    SparseDifferentialEvolution,
+    StochasticUniformSelection,
+    TournamentSelection,
+    UniformMutation,
+)
+from hybridopt.handlers import (
+    AdaptivePenalty,
+    AugmentedLagrangian,
+    DeathPenalty,
+    DynamicPenalty,
+    EpsilonLevel,
+    FeasibilityRules,
+    QuadraticPenalty,
+    StaticPenalty,
+    StochasticRanking,
+)
+from hybridopt.hybrid import Hybrid
+from hybridopt.interop import ScipyLocalSearch, scipy_method
+from hybridopt.local_search import HookeJeeves, ModelSearch, NelderMead, SimplexAdaptiveHookeJeeves
+from hybridopt.repair import BoundsRepair, LinearisedRepair, ProjectionRepair, SparseRepair
+from hybridopt.schedules import AdaptiveSchedule, GlobalThenLocal, Memetic
 
+__all__ = [
+    "CMAES",
+    "AdaptivePenalty",
+    "AdaptiveSchedule",
+    "Array",
+    "AugmentedLagrangian",
+    "BlendCrossover",
+    "BoundsRepair",
+    "CheckpointError",
+    "ConstraintHandler",
+    "Context",
+    "CoordinateDirections",
+    "Crossover",
+    "DeathPenalty",
+    "DifferentialEvolution",
+    "DirectionSet",
+    "DynamicPenalty",
+    "EpsilonLevel",
+    "Equality",
+    "ExchangeDirections",
+    "FeasibilityRules",
+    "GaussianMutation",
+    "GeneticAlgorithm",
+    "GlobalSearch",
+    "GlobalThenLocal",
+    "History",
+    "HookeJeeves",
+    "Hybrid",
+    "Inequality",
+    "InfeasibleError",
+    "LinearEquality",
+    "LinearInequality",
+    "LinearisedRepair",
+    "LocalSearch",
+    "Memetic",
+    "ModelSearch",
+    "Mutation",
+    "NelderMead",
+    "Polytope",
+    "Population",
+    "Portfolio",
+    "Problem",
+    "ProjectionRepair",
+    "QuadraticPenalty",
+    "RandomOrthonormalDirections",
+    "RandomSearch",
+    "Repair",
+    "Result",
+    "Run",
+    "ScatteredCrossover",
+    "Schedule",
+    "ScipyLocalSearch",
+    "Search",
+    "Selection",
+    "SimplexAdaptiveHookeJeeves",
+    "SimplexParallelBasis",
+    "SparseDifferentialEvolution",
+    "SparseRepair",
+    "Stage",
+    "StaticPenalty",
+    "Status",
+    "StochasticRanking",
+    "StochasticUniformSelection",
+    "TangentConeDirections",
+    "TournamentSelection",
+    "Trial",
+    "UniformMutation",
+    "presets",
+    "scipy_method",
+]
 
-def __getattr__(name: str) -> Any:
-    if name in ("study", "testing", "problems", "presets"):
-        return importlib.import_module(f"hybridopt.{name}")
-    if name not in _PACKAGES.split() and not name.startswith("_"):
-        for package in _PACKAGES.split():
-            try:
-                module = importlib.import_module(f"hybridopt.{package}")
-            except ModuleNotFoundError:
-                continue
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(name)
+if TYPE_CHECKING:
+    from hybridopt import problems as problems
+    from hybridopt import study as study
+    from hybridopt import testing as testing
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load the packages that most runs do without, on first use."""
+        if name in ("problems", "study", "testing"):
+            return importlib.import_module(f"hybridopt.{name}")
+        raise AttributeError(f"module 'hybridopt' has no attribute {name!r}")

@@ -1,6 +1,5 @@
 """Composition: one component of each kind makes a solver."""
 
-import importlib
 import os
 from collections.abc import Callable
 from typing import Any
@@ -23,14 +22,11 @@ from hybridopt.core import (
 from hybridopt.core.validation import component
 from hybridopt.driver.options import Options
 from hybridopt.driver.run import Run, minimize
-
-
-def _default(package: str, *names: str) -> Any:
-    def make() -> Any:
-        module = importlib.import_module(f"hybridopt.{package}")
-        return next(getattr(module, name) for name in names if hasattr(module, name))()
-
-    return attrs.Factory(make)
+from hybridopt.global_search import Portfolio
+from hybridopt.handlers import FeasibilityRules
+from hybridopt.local_search import ModelSearch
+from hybridopt.repair import SparseRepair
+from hybridopt.schedules import AdaptiveSchedule
 
 
 @attrs.frozen(kw_only=True)
@@ -50,23 +46,16 @@ class Hybrid:
     """
 
     global_search: GlobalSearch | None = attrs.field(
-        default=_default("global_search", "Portfolio", "DifferentialEvolution"),
-        validator=component(GlobalSearch, optional=True),
+        factory=Portfolio, validator=component(GlobalSearch, optional=True)
     )
     local_search: LocalSearch | None = attrs.field(
-        default=_default("local_search", "ModelSearch", "HookeJeeves"),
-        validator=component(LocalSearch, optional=True),
+        factory=ModelSearch, validator=component(LocalSearch, optional=True)
     )
     constraint_handler: ConstraintHandler = attrs.field(
-        default=_default("handlers", "FeasibilityRules"), validator=component(ConstraintHandler)
+        factory=FeasibilityRules, validator=component(ConstraintHandler)
     )
-    repair: Repair = attrs.field(
-        default=_default("repair", "SparseRepair"), validator=component(Repair)
-    )
-    schedule: Schedule = attrs.field(
-        default=_default("schedules", "AdaptiveSchedule", "GlobalThenLocal"),
-        validator=component(Schedule),
-    )
+    repair: Repair = attrs.field(factory=SparseRepair, validator=component(Repair))
+    schedule: Schedule = attrs.field(factory=AdaptiveSchedule, validator=component(Schedule))
 
     def __attrs_post_init__(self) -> None:
         if self.global_search is None and self.local_search is None:

@@ -2,11 +2,18 @@
 
 import numpy as np
 
+import hybridopt as ho
 from hybridopt.core import Context, Population, Stage
 from hybridopt.core.log import Log
 from hybridopt.core.scope import Scope
 from hybridopt.handlers import FeasibilityRules
 from hybridopt.repair import BoundsRepair
+
+
+def built_in(protocol):
+    """A default instance of each public class that implements `protocol`."""
+    classes = [getattr(ho, name) for name in ho.__all__]
+    return [each() for each in classes if isinstance(each, type) and protocol in each.__mro__[1:]]
 
 
 class Recorder:

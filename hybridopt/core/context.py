@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from hybridopt.core.log import Log
 from hybridopt.core.messages import Request, Search
 from hybridopt.core.points import Population, Trial
-from hybridopt.core.ranking import sort_keys
+from hybridopt.core.ranking import handler_keys, sort_keys
 from hybridopt.core.scope import Scope
 from hybridopt.core.stage import Stage
 from hybridopt.geometry import Polytope
@@ -131,10 +132,11 @@ class Context:
     def better(self, first: Any, second: Any) -> bool | Mask:
         """Say whether `first` strictly beats `second`; for populations, member by member."""
         if type(first) is Trial:
-            if not (self.has_nonlinear or first.violation or second.violation):
+            worst = max(first.violation, second.violation)
+            if worst == math.inf or not (worst or self.has_nonlinear):
                 return bool(first.fun < second.fun)
             pair = Population(self._log, np.array((first.index, second.index), dtype=np.intp))
-            keys = sort_keys(self._handler, self, pair)
+            keys = handler_keys(self._handler, self, pair)
             return bool(keys[0] < keys[1])
         if len(first) != len(second):
             raise ValueError(f"Cannot pair populations of {len(first)} and {len(second)} points.")

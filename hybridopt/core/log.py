@@ -108,15 +108,18 @@ class Log:
 
     def residuals(self, indices: Indices, linear: bool) -> tuple[Array, Array]:
         """Return the equality and inequality residuals of some points, nonlinear rows first."""
-        with np.errstate(invalid="ignore"):
-            equal, unequal = self.nonlinear_rows.residuals(self.constraints[indices])
         if not linear or not len(self.linear_rows):
-            return equal, unequal
-        on_rows, under_rows = self.linear_rows.residuals(self.x[indices] @ self.region.matrix.T)
-        # Rounding inside the region is no violation, and a penalty must not see it as noise.
+            return self.nonlinear_rows.residuals(self.constraints.take(indices, axis=0))
+        values = self._x.take(indices, axis=0) @ self.region.matrix.T
         inside = self.inside[indices]
-        on_rows[inside] = 0.0
-        under_rows[inside] = np.minimum(under_rows[inside], 0.0)
+        if np.count_nonzero(inside):
+            # Rounding inside the region is no violation, and a penalty must not see it as noise.
+            rows = self.linear_rows
+            values[inside] = np.minimum(np.maximum(values[inside], rows.lower), rows.upper)
+        on_rows, under_rows = self.linear_rows.residuals(values)
+        if not self.has_nonlinear:
+            return on_rows, under_rows
+        equal, unequal = self.residuals(indices, linear=False)
         return np.hstack([equal, on_rows]), np.hstack([unequal, under_rows])
 
     def _store_constraints(self, index: int, values: Sequence[Array] | None) -> tuple[float, bool]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -44,7 +43,7 @@ class Trial:
 
 
 class Population:
-    """Evaluated points as read-only arrays, with a row or an entry for each.
+    """Evaluated points as arrays, with a row or an entry for each.
 
     An integer index gives a `Trial`; a slice, a mask or an index array gives a `Population`.
 
@@ -55,6 +54,7 @@ class Population:
     def __init__(self, log: Log, indices: Indices) -> None:
         self._log = log
         self.indices = indices
+        self._x: Array | None = None
 
     @classmethod
     def of(cls, *parts: "Trial | Population") -> "Population":
@@ -62,20 +62,24 @@ class Population:
         indices = [[part.index] if isinstance(part, Trial) else part.indices for part in parts]
         return cls(parts[0]._log, np.concatenate(indices))
 
-    @cached_property
+    @property
     def x(self) -> Array:
-        """The points, as rows."""
-        return read_only(self._log.x[self.indices])
+        """The points, as rows. Read-only."""
+        if self._x is None:
+            self._x = read_only(self._log.x.take(self.indices, axis=0))
+        return self._x
 
-    @cached_property
+    @property
     def fun(self) -> Array:
         """The objective's values; `inf` where the evaluation failed."""
-        return read_only(np.where(self.failed, np.inf, self._log.fun[self.indices]))
+        values = self._log.fun[self.indices]
+        values[self.failed] = np.inf
+        return values
 
-    @cached_property
+    @property
     def violation(self) -> Array:
         """Each point's largest violation; `inf` where the evaluation failed."""
-        return read_only(self._log.violation[self.indices])
+        return self._log.violation[self.indices]
 
     @property
     def feasible(self) -> Mask:
@@ -91,7 +95,7 @@ class Population:
     def violations(self) -> Array:
         """How far each point (row) misses each constraint (column); 0 where it holds."""
         equalities, inequalities = self.residuals()
-        return np.hstack([np.abs(equalities), np.maximum(inequalities, 0.0)])
+        return np.concatenate([np.abs(equalities), np.maximum(inequalities, 0.0)], axis=1)
 
     def residuals(self, *, linear: bool = True) -> tuple[Array, Array]:
         """Return the signed values `h`, which should be 0, and `g`, which should be at most 0.

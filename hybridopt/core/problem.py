@@ -13,7 +13,7 @@ from hybridopt.geometry import Polytope, check_size
 from hybridopt.geometry.types import Array
 
 
-def _function_or_none(problem: object, attribute: Any, value: object) -> None:
+def _function_or_none(problem: object, attribute: Any, value: Any) -> None:
     if value is not None and not callable(value):
         raise TypeError(
             f"{attribute.name} must be a function of x, not {value!r:.200}. "
@@ -89,7 +89,7 @@ class Problem:
                     f"{label} is for {size} variables, but the problem has {len(bounds)}. Give "
                     "bounds, x0 and each row of a linear constraint one entry for each variable."
                 )
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             objective, bounds, constraints, x0, tolerance, simulation, vectorized, name, optimum
         )
         object.__setattr__(self, "region", _build_region(bounds, linear, x0))

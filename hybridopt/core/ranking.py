@@ -25,6 +25,11 @@ def sort_keys(handler: ConstraintHandler, context: Context, points: Population) 
         return keys
     if not len(points) or not (context.has_nonlinear or np.count_nonzero(points.violation)):
         return points.fun
+    return handler_keys(handler, context, points)
+
+
+def handler_keys(handler: ConstraintHandler, context: Context, points: Population) -> Array:
+    """Like `sort_keys`, for points of which none has failed."""
     with np.errstate(over="ignore", invalid="ignore"):
         scores = np.asarray(handler.scores(context, points), dtype=np.float64)
     if scores.ndim not in (1, 2) or len(scores) != len(points):

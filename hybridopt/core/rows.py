@@ -10,27 +10,26 @@ class Rows:
 
     def __init__(self, lower: Array, upper: Array, tolerance: Array) -> None:
         self.lower, self.upper, self.tolerance = lower, upper, tolerance
-        equal = lower == upper
-        self._equal = np.flatnonzero(equal)
-        above = np.flatnonzero(~equal & np.isfinite(upper))
-        below = np.flatnonzero(~equal & np.isfinite(lower))
-        self._sides = np.concatenate([above, below])
-        self._signs = np.concatenate([np.ones(len(above)), -np.ones(len(below))])
-        self._limits = np.concatenate([upper[above], lower[below]])
+        equal = np.flatnonzero(lower == upper)
+        above = np.flatnonzero((lower != upper) & np.isfinite(upper))
+        below = np.flatnonzero((lower != upper) & np.isfinite(lower))
+        self._equalities = len(equal)
+        self._columns = np.concatenate([equal, above, below])
+        self._signs = np.concatenate([np.ones(len(equal) + len(above)), -np.ones(len(below))])
+        self._limits = np.concatenate([lower[equal], upper[above], lower[below]])
 
     def __len__(self) -> int:
         return len(self.lower)
 
     def residuals(self, values: Array) -> tuple[Array, Array]:
         """Split rows of raw values into equality and inequality residuals."""
-        return (
-            values[:, self._equal] - self.lower[self._equal],
-            (values[:, self._sides] - self._limits) * self._signs,
-        )
+        residuals = (values.take(self._columns, axis=1) - self._limits) * self._signs
+        return residuals[:, : self._equalities], residuals[:, self._equalities :]
 
     def tolerances(self) -> tuple[Array, Array]:
         """Return the tolerance of each column of `residuals`."""
-        return self.tolerance[self._equal], self.tolerance[self._sides]
+        tolerance = self.tolerance[self._columns]
+        return tolerance[: self._equalities], tolerance[self._equalities :]
 
     def judge(self, values: Array) -> tuple[float, bool]:
         """Return the largest violation of one point's values, and whether all are tolerable."""

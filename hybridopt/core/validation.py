@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +25,7 @@ def check_integer(name: str, value: object, minimum: int) -> int:
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not math.isfinite(value) or value != math.floor(value) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def check_number(
@@ -95,7 +96,7 @@ def number(
     return validate
 
 
-def flag(instance: object, attribute: Any, value: object) -> None:
+def flag(instance: object, attribute: Any, value: Any) -> None:
     """Validate a bool field."""
     if not isinstance(value, bool):
         raise TypeError(f"{_field(instance, attribute)} must be True or False, not {value!r}.")

@@ -51,7 +51,7 @@ def minimise_quadratic(
         free = null_space(fixed)
         inner = start @ free
         base = start - free @ inner
-        room = math.sqrt(max(1 - base @ base, 0.0))
+        room = math.sqrt(max(1 - float(base @ base), 0.0))
         if not free.shape[1] or room < 1e-6:
             return start
         free = free * room
@@ -73,22 +73,22 @@ def minimise_quadratic(
     gradient, hessian, shift = gradient / size, hessian / size, shift / size
     values, vectors = np.linalg.eigh(hessian)
     values = np.abs(values)
-    best, least = start, gradient @ start + 0.5 * start @ hessian @ start
+    best, least = start, float(gradient @ start + 0.5 * start @ hessian @ start)
     initial = least
     for _ in range(4):
         slope = gradient + hessian @ best + shift * best
         stretch = vectors / np.sqrt(values + shift + 1e-5 * np.abs(slope).max() + 1e-20)
         free_step = -stretch @ (slope @ stretch)
-        room = np.maximum(slack - normals @ best, 0.0)
-        correction, multipliers = least_distance(normals @ stretch, room - normals @ free_step)
+        left = np.maximum(slack - normals @ best, 0.0)
+        correction, multipliers = least_distance(normals @ stretch, left - normals @ free_step)
         if correction is None:
             break
         move, active = free_step + stretch @ correction, multipliers > 0
         if (share := _to_sphere(best, move)) < 1:
             move *= share
-            active &= room - normals @ move <= 1e-9
+            active &= left - normals @ move <= 1e-9
         step, shift = _on_faces(gradient, hessian, normals, slack, best + move, active)
-        value = gradient @ step + 0.5 * step @ hessian @ step
+        value = float(gradient @ step + 0.5 * step @ hessian @ step)
         gain = least - value
         if gain > 0:
             best, least = step, value
@@ -129,7 +129,7 @@ def _on_faces(
 
 def _to_sphere(start: Array, move: Array) -> float:
     """Return how many times `move` leads from `start` to the unit sphere."""
-    along, square = start @ move, move @ move
+    along, square = float(start @ move), float(move @ move)
     if square < 1e-200:
         return math.inf
-    return float((math.sqrt(along**2 + square * max(1 - start @ start, 0.0)) - along) / square)
+    return (math.sqrt(along**2 + square * max(1 - float(start @ start), 0.0)) - along) / square

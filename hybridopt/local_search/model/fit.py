@@ -11,7 +11,10 @@ from scipy.linalg import lapack
 
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
-from hybridopt.local_search.model.tune import P
+
+_DIAGONAL = 10.0  # how much likelier a change on the diagonal is than one off it
+_THIRD_ORDER = 1e-9  # the variance of third-order terms at the trust radius, against second-order
+_THIRD_ORDER_FEARED = 1e-2  # the same, when judging whether the points can be relied on
 
 
 class Quadratics:
@@ -46,7 +49,7 @@ class Quadratics:
         """
         values, vectors = np.linalg.eigh(self.lagrangian())
         logs = np.log(np.abs(values) + floor)
-        logs = np.clip(P["metric"] * (logs.mean() - logs), -P["clip"], P["clip"])
+        logs = np.clip(0.2 * (logs.mean() - logs), -0.4, 0.4)
         factors = np.exp(logs - logs.mean())
         self._chart.stretch(vectors, factors)
         change = vectors * factors
@@ -61,15 +64,17 @@ class Quadratics:
         errors = (changes - steps @ self.gradients.T) / (radius * reach[:, None]) ** 2
         errors -= 0.5 * _forms(self.hessians, units)
 
+        # Likely changes: the identity in the chart, the identity in the user's units, a rescaling
+        # of the present Hessian, and a diagonal in the user's variables.
         axes = self._chart.axes
         shapes = np.array([np.eye(size), axes.T @ axes, self.lagrangian()])
         shapes /= np.abs(shapes).max(axis=(1, 2), keepdims=True) + 1e-300
-        shapes *= (np.sqrt(np.array([P["iso"], P["raw"], P["self"]]) * size) / (np.linalg.norm(shapes, axis=(1, 2)) + 1e-9))[:, None, None]
+        shapes *= size**0.5 / (np.linalg.norm(shapes, axis=(1, 2), keepdims=True) + 1e-9)
         axes = axes / self._chart.region.scale[:, None]
-        axes *= P["diag"] ** 0.25 / (np.linalg.norm(axes, axis=1, keepdims=True) + 1e-9)
+        axes *= _DIAGONAL**0.25 / (np.linalg.norm(axes, axis=1, keepdims=True) + 1e-9)
         squares, forms = (units @ axes.T) ** 2, _forms(shapes, units)
         kernel = (units @ units.T) ** 2 + squares @ squares.T + forms @ forms.T
-        factor = _cholesky(kernel, P["kap"] * reach**2)
+        factor = _cholesky(kernel, _THIRD_ORDER * reach**2)
 
         # The gradient is free to change, except along directions that no point reveals.
         whitened = lapack.dtrtrs(factor, np.hstack([units / reach[:, None], errors]), lower=True)[0]
@@ -94,7 +99,7 @@ def blind_spots(steps: Array) -> tuple[Array, Array]:
     if not len(steps):
         return np.full(steps.shape[1], 1e6), np.eye(steps.shape[1])
     units, reach = _polar(steps)
-    factor = _cholesky((units @ units.T) ** 2, P["kgeo"] * reach**2)
+    factor = _cholesky((units @ units.T) ** 2, _THIRD_ORDER_FEARED * reach**2)
     whitened = lapack.dtrtrs(factor, units / reach[:, None], lower=True)[0]
     values, directions = np.linalg.eigh(whitened.T @ whitened)
     return np.maximum(values, 1e-12) ** -0.5, directions.T

@@ -11,8 +11,8 @@ from hybridopt.local_search.hooke_jeeves import HookeJeeves
 from hybridopt.local_search.model.known import nearby_points
 from hybridopt.local_search.model.subspace import promising_subspace
 from hybridopt.local_search.model.trust_region import TrustRegion, usable
-from hybridopt.local_search.model.tune import P
 
+_FADED = 1e-4  # the share of the first slope that counts as none
 _UNBOUNDED = 1e15  # a radius that only an objective without a minimum leads to
 
 
@@ -30,7 +30,8 @@ class ModelSearch(LocalSearch):
     Args:
         step_size: The first trust radius (`Delta`), in units of `region.scale`. It is smaller
             where known points already lie close around the start.
-        min_step_size: The radius at which the search ends.
+        min_step_size: The radius at which the search ends, relative to the largest entry of
+            `x / region.scale` where that is below 1.
         fallback: Takes over where the models fail: on kinks, jumps and failed evaluations.
         max_dimension: With more free dimensions than this, each round estimates the gradients and
             then models only a few directions, which keeps the cost of an evaluation bounded.
@@ -60,71 +61,80 @@ class ModelSearch(LocalSearch):
             best = yield from self.fallback.improve(context, best)
         return best
 
-    def next_step_size(self, context: Context, step_size: float, length: float, ratio: float) -> float:
+    def next_step_size(
+        self, context: Context, step_size: float, length: float, ratio: float
+    ) -> float:
         """Return the trust radius after a step of `length` that made `ratio` of its forecast gain.
 
         After a poor step, the radius gets there in stages while the models are being mended.
         """
         if ratio > 0.7:
-            return max(P["keep"] * step_size, P["grow"] * length)
+            return max(0.5 * step_size, 2.5 * length)
         if ratio > 0.1:
-            return max(P["keep"] * step_size, length)
-        return max(P["shrink"] * length, P["low"] * step_size)
+            return max(0.5 * step_size, length)
+        return max(0.5 * length, 0.1 * step_size)
 
     def _in_full(self, context: Context, start: Trial) -> Search[tuple[Trial, bool]]:
         chart = Chart(context.region)
         known, radius = nearby_points(context, chart, start, self.step_size)
         state = TrustRegion(context, chart, start, known)
         radius = max(radius, min(1e3 * self.min_step_size, self.step_size))
-        settled = yield from self._descend(context, state, radius, self.min_step_size)
+        settled = yield from self._descend(context, state, radius)
         return state.best, settled
 
     def _in_rounds(self, context: Context, start: Trial) -> Search[tuple[Trial, bool]]:
         region, radius = context.region, self.step_size
         best = center = start
         earlier: list[Array] = []
-        while self.min_step_size < radius < _UNBOUNDED:
-            subspace = yield from promising_subspace(context, center, earlier[-P["mem"]:], radius)
+        slopes = [0.0]
+        while self._smallest(context, center) < radius < _UNBOUNDED:
+            subspace, slope = yield from promising_subspace(context, center, earlier[-3:], radius)
+            slopes.append(slope)
             if not subspace.shape[1]:
                 return best, True
             state = TrustRegion(context, Chart(region, subspace), center, Population.of(center)[:0])
-            budget = P["inner"] * (subspace.shape[1] + 1)
-            yield from self._descend(context, state, radius, P["stop"] * radius, budget)
+            budget = 5 * (subspace.shape[1] + 1)
+            yield from self._descend(context, state, radius, 0.01 * radius, budget)
             if context.better(state.best, best):
                 best = state.best
             moved = float(np.linalg.norm((state.center.x - center.x) / region.scale))
-            if "trace" in P:
-                print(context.used, f"{radius:.2e}", subspace.shape, state.center.fun, state.center.violation)
             if moved:
                 earlier.append(center.x)
             center, radius = state.center, max(moved, 0.01 * radius)
-        return best, False
+        return best, context.has_nonlinear or slopes[-1] < _FADED * max(slopes)
+
+    def _smallest(self, context: Context, center: Trial) -> float:
+        """Return the last radius, which is finer where the bounds are far wider than the point."""
+        return self.min_step_size * min(
+            max(np.abs(center.x / context.region.scale).tolist()) + 1e-8, 1
+        )
 
     def _descend(
         self,
         context: Context,
         state: TrustRegion,
         radius: float,
-        smallest: float,
+        enough: float = 0.0,
         budget: float = np.inf,
     ) -> Search[bool]:
-        """Step until the radius is below `smallest`. Return whether the models held to the end."""
+        """Step until the radius is small `enough`. Return whether the models held to the end."""
         stop = context.used + budget
         yield from state.survey(radius, self.batch)
         slope, settled = 0.0, False
-        while smallest < radius < _UNBOUNDED and context.used < stop:
+        while context.used < stop:
+            smallest = max(enough, self._smallest(context, state.center))
+            if not smallest < radius < _UNBOUNDED:
+                break
             attempt = yield from state.attempt(radius, 1e-3 * smallest)
-            if "trace" in P and budget == np.inf:
-                print(context.used, f"{radius:.2e}", attempt and "%.2e %.2e %.2f" % attempt, state.center.fun, state.center.violation)
             if attempt is None:
                 settled = True
                 if not (yield from state.mend_models(radius)):
-                    radius *= P["null"]
+                    radius *= 0.003
                 continue
             # At a smooth minimum the forecast slope fades to nothing; on a kink it stays.
             slope = slope or attempt.forecast / attempt.length
             noise = 1e-13 * abs(state.center.fun)
-            settled = attempt.forecast < 1e-4 * slope * attempt.length + noise
+            settled = attempt.forecast < _FADED * slope * attempt.length + noise
             goal = self.next_step_size(context, radius, attempt.length, attempt.ratio)
             unknown = 0 if attempt.ratio > 0.1 else (yield from state.mend_models(goal))
             radius *= (goal / radius) ** (1 / max(unknown, 1))

@@ -13,11 +13,12 @@ _MOST_CONSTRAINTS = 10
 
 def promising_subspace(
     context: Context, center: Trial, earlier: list[Array], radius: float
-) -> Search[Array]:
-    """Return orthonormal columns, in free coordinates, that span the moves worth making.
+) -> Search[tuple[Array, float]]:
+    """Return orthonormal columns that span the moves worth making, and the steepest slope.
 
-    They are the moves from the `earlier` points, and the moves along the gradients of the objective
-    and of the nearest nonlinear constraints, as far as the faces allow.
+    The moves are those from the `earlier` points, and those along the gradients of the objective
+    and of the nearest nonlinear constraints, as far as the faces allow. The columns are in the
+    region's free coordinates.
     """
     region = context.region
     values, gradients = yield from _gradients(context, center)
@@ -25,17 +26,17 @@ def promising_subspace(
     gaps = -linear.values
     gaps[: linear.equalities] = -np.abs(gaps[: linear.equalities])
     near = linear.jacobian[np.argsort(gaps)[: min(np.sum(gaps < 3 * radius), _MOST_CONSTRAINTS)]]
-    descent = -gradients[0] / (np.linalg.norm(gradients[0]) + 1e-300)
+    descent = -gradients[0] / (np.linalg.norm(gradients[0]) + 1e-200)
     wishes = radius * np.vstack([descent, 10 * descent, 0.1 * descent, near, -near])
     points = np.vstack([region.project(center.x + wishes @ region.basis.T), *earlier])
     moves = ((points - center.x) / region.scale**2) @ region.basis
     lengths = np.linalg.norm(moves, axis=1)
     real = lengths > 1e-6 * radius
     if not real.any():
-        return np.empty((region.dimension, 0))
-    _, sizes, vectors = np.linalg.svd(moves[real] / lengths[real, None], full_matrices=False)
-    subspace: Array = vectors[sizes > 1e-6].T
-    return subspace
+        return np.empty((region.dimension, 0)), 0.0
+    units = moves[real] / lengths[real, None]
+    _, sizes, vectors = np.linalg.svd(units, full_matrices=False)
+    return vectors[sizes > 1e-6].T, float(-(units @ gradients[0]).min())
 
 
 def _gradients(context: Context, center: Trial) -> Search[tuple[Array, Array]]:

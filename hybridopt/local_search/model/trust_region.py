@@ -12,9 +12,10 @@ from hybridopt.geometry.linearisation import Linearisation
 from hybridopt.geometry.quadratic import null_space
 from hybridopt.local_search.model.fit import Quadratics, blind_spots
 from hybridopt.local_search.model.step import composite_step
-from hybridopt.local_search.model.tune import P
 
 _MOST_POINTS = 240  # in one fit, whose cost grows with their cube
+_DOUBTFUL = 2.0  # a doubt from `blind_spots` that is worth an evaluation
+_EXACT = 1e-6  # an equality with at most this tolerance is meant exactly
 _HUGE = 1e100  # a value that models cannot be fitted to
 
 
@@ -33,7 +34,7 @@ def values_of(points: Population) -> Array:
 
 def usable(points: Population) -> Population:
     """Return the points that models can be fitted to."""
-    return points[(np.abs(values_of(points)) < _HUGE).all(axis=1)]
+    return points[np.flatnonzero(np.abs(values_of(points)).max(axis=1) < _HUGE)]
 
 
 class TrustRegion:
@@ -54,10 +55,11 @@ class TrustRegion:
         self._values = self._table[-1]
         self._models = Quadratics(len(self._values), chart)
         size = chart.dimension
-        self._capacity = min(size * (size + 3) // 2 + P["more"] * size, max(_MOST_POINTS, 2 * size))
+        self._capacity = min(size * (size + 3) // 2 + 2 * size, max(_MOST_POINTS, 2 * size))
         self._equalities = len(context.tolerances[0])
         self._norms = np.ones(len(self._values) - 1)
         self._penalty = 0.0
+        self._aims = np.zeros(len(self._values))
 
     def survey(self, radius: float, batch: bool) -> Search[None]:
         """Evaluate what a linear model needs besides the known points."""
@@ -92,20 +94,25 @@ class TrustRegion:
             self._norms = linear.norms / radius
             self._update_penalty(expected)
         forecast = self._gain(expected)
+        rounding = 4e-16 * abs(self._values[0])
+        if forecast < -100 * rounding and length > 0.1 * radius:
+            return Attempt(length, 0.0, 0.0)  # The constraints curve too much for this radius.
         if self.center.feasible:
-            if length < shortest or forecast <= 4e-16 * abs(self._values[0]):
+            if length < shortest or forecast <= rounding:
+                if self._use_tolerance():
+                    return (yield from self.attempt(radius, shortest))
                 return None
-        elif forecast <= 0 or length < 1e-15:
+        elif forecast <= 0 or length < 1e-15 or self._is_stuck(expected, radius):
             return None
         trial = yield from self._context.evaluate(self._chart.point(self.center.x, step))
         gain = self._learn(trial)
-        models.even_out(P["floor"] * forecast / length**2 + 1e-300)
+        models.even_out(3 * forecast / length**2 + 1e-300)
         return Attempt(length, forecast, gain / forecast)
 
     def mend_models(self, radius: float) -> Search[int]:
         """Evaluate a point where the gradient is least known. Return how many such there were."""
         doubts, directions = blind_spots(self._nearest(radius)[0] / radius)
-        count = int(np.count_nonzero(doubts > P["bad"]))
+        count = int(np.count_nonzero(doubts > _DOUBTFUL))
         slope = self._models.weights @ self._models.gradients
         for direction in directions[:count]:
             wish = -math.copysign(radius, slope @ direction) * direction
@@ -113,7 +120,7 @@ class TrustRegion:
             # In a thin region, a direction that no step can follow does not matter either.
             if abs(direction @ step) > 1e-4 * radius and np.linalg.norm(
                 doubts * (directions @ step)
-            ) > 0.7 * P["bad"] * np.linalg.norm(step):
+            ) > 0.7 * _DOUBTFUL * np.linalg.norm(step):
                 before = self._context.used
                 succeeded = yield from self._probe(step)
                 return count if succeeded and self._context.used > before else 0
@@ -146,6 +153,7 @@ class TrustRegion:
         row = values_of(Population.of(trial)) if len(self._norms) else np.array([[trial.fun]])
         if not np.abs(row).max() < _HUGE:
             return -math.inf
+        row = row - self._aims
         self._x = np.concatenate([self._x, trial.x[None]])
         self._table = np.concatenate([self._table, row])
         gain = self._gain(row[0])
@@ -154,10 +162,25 @@ class TrustRegion:
             self.center, self._values = trial, row[0]
         return gain
 
+    def _use_tolerance(self) -> bool:
+        """Once, aim each equality that has a loose tolerance at the side that lowers the cost."""
+        room = 0.9 * np.maximum(self._context.tolerances[0] - _EXACT, 0.0)
+        if self._aims.any() or not room.any():
+            return False
+        span = slice(1, 1 + len(room))
+        self._aims[span] = np.copysign(room, self._models.weights[span])
+        self._table, self._values = self._table - self._aims, self._values - self._aims
+        return True
+
+    def _is_stuck(self, expected: Array, radius: float) -> bool:
+        """Say whether the constraints are out of reach, and no step comes closer to them."""
+        distance = self._distance(self._values)
+        return distance > radius and distance - self._distance(expected) < 1e-3 * radius
+
     def _update_penalty(self, expected: Array) -> None:
         """Keep the weight above the multipliers, and high enough for the step to be a gain."""
         models = self._models
-        needed = P["pen"] * float(np.linalg.norm(models.weights[1:] * self._norms))
+        needed = 1.5 * float(np.linalg.norm(models.weights[1:] * self._norms))
         restored = self._distance(self._values) - self._distance(expected)
         if restored > 0:
             needed = max(needed, 2 * (expected[0] - self._values[0]) / restored)

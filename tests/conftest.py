@@ -1,0 +1,5 @@
+import os
+
+# Before numpy loads: the matrices are small, and threads would only fight the test workers.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")

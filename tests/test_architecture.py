@@ -1,0 +1,74 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hybridopt as ho
+
+PACKAGE = Path(ho.__file__).parent
+LAYERS = [
+    {"geometry"},
+    {"core"},
+    {"directions", "handlers", "repair"},
+    {"global_search", "local_search", "schedules"},
+    {"driver"},
+    {"hybrid", "presets"},
+    {"interop", "problems", "study", "testing"},
+]
+LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imports(path):
+    for node in nodes(path):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    upward = [
+        (path.name, name)
+        for path in MODULES
+        for name in imports(path)
+        if name.startswith("hybridopt.") and LEVEL.get(name.split(".")[1], 0) > LEVEL[part_of(path)]
+    ]
+    assert not upward
+
+
+def test_built_in_components_touch_nothing_private_of_the_context():
+    private = [
+        (path.name, node.attr)
+        for path in MODULES
+        if LEVEL[part_of(path)] in (2, 3)
+        for node in nodes(path)
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and ast.unparse(node.value).endswith(("context", "region", "stage", "trial", "points"))
+    ]
+    assert not private
+
+
+def test_extras_load_on_first_use():
+    code = (
+        "import sys, hybridopt as ho; heavy = {'hybridopt.study', 'pandas', 'matplotlib'};"
+        "assert not heavy & set(sys.modules); ho.study.Study, ho.testing, ho.problems"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=PACKAGE.parent).returncode == 0
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="nonsense"):
+        _ = ho.nonsense
