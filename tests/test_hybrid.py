@@ -18,7 +18,7 @@ PROBLEM = ho.Problem(
 
 @pytest.mark.parametrize(
     ("global_search", "local_search", "handler"),
-    itertools.product(*map(built_in, (ho.GlobalSearch, ho.LocalSearch, ho.ConstraintHandler))),
+    [*itertools.product(*map(built_in, (ho.GlobalSearch, ho.LocalSearch, ho.ConstraintHandler)))],
     ids=lambda component: type(component).__name__,
 )
 def test_every_search_works_with_every_handler(global_search, local_search, handler):

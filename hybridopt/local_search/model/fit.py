@@ -84,11 +84,13 @@ class Quadratics:
         rest = whitened[:, size:] - whitened[:, :size] @ slopes
         shares = lapack.dtrtrs(factor, rest, lower=True, trans=1)[0].T
         self.gradients = self.gradients + radius * slopes.T
-        self.hessians = self.hessians + 2 * (
+        hessians = self.hessians + 2 * (
             (units.T * shares[:, None, :]) @ units
             + (axes.T * (shares @ squares)[:, None, :]) @ axes
             + ((shares @ forms) @ shapes.reshape(len(shapes), -1)).reshape(-1, size, size)
         )
+        # No point can reveal a skew part, so one left by the rounding of huge values would stay.
+        self.hessians = 0.5 * (hessians + hessians.transpose(0, 2, 1))
 
 
 def blind_spots(steps: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import numpy as np
 
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.core.validation import component, flag, integer, number
+from hybridopt.directions import ExchangeDirections
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
 from hybridopt.local_search.hooke_jeeves import HookeJeeves
@@ -41,7 +42,7 @@ class ModelSearch(LocalSearch):
     step_size: float = attrs.field(default=0.25, validator=number(0, ends="()"))
     min_step_size: float = attrs.field(default=1e-8, validator=number(0, ends="()"))
     fallback: LocalSearch | None = attrs.field(
-        default=HookeJeeves(step_size=0.01, min_step_size=1e-10),
+        default=HookeJeeves(directions=ExchangeDirections(), step_size=0.01, min_step_size=1e-10),
         validator=component(LocalSearch, optional=True),
     )
     max_dimension: int = attrs.field(default=50, validator=integer(1))
