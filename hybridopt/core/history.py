@@ -112,7 +112,9 @@ def plot_history(history: History, ax: Any) -> Any:
         names.append(f"{history._stage_labels[code]} ({count:,})".replace("$", r"\$"))
     if len(steps) and values.min() > 0 and values.max() > 100 * values.min():
         ax.set_yscale("log")
-    ax.set(xlabel="Evaluations", ylabel=label, xscale="log" if len(history) > 100 else "linear")
+    if len(steps) and np.median(steps + 1) < len(history) / 20:
+        ax.set_xscale("log")
+    ax.set(xlabel="Evaluations", ylabel=label)
     if handles:
         ax.legend(handles, names, title="Stage (evaluations)")
     return ax

@@ -96,7 +96,8 @@ class Stage:
                     self._best, self._unranked = stop.value, []
                 break
             if type(message) is Request:
-                message.limit = min(message.limit, scope.budget - scope.used)
+                if (left := scope.budget - scope.used) < message.limit:
+                    message.limit = left
                 if message.depth > self._depth:
                     # Outlast the stages within, so that a schedule can go on after they stall.
                     self._depth = message.depth

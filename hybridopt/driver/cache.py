@@ -1,10 +1,11 @@
 """Recognising points that have been evaluated."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from hybridopt.core.log import Log
 from hybridopt.geometry.types import Array
-
-# Finds -0.0 in either byte order. A false alarm costs only time.
-_ZEROS = bytes(7)
 
 
 class Cache:
@@ -13,18 +14,20 @@ class Cache:
     def __init__(self, log: Log) -> None:
         self._log = log
         self._indices: dict[int, int] = {}
+        self._zeros = np.zeros(log.region.size)  # Adding them turns -0.0 into 0.0.
 
-    def place(self, x: Array, coming: list[Array]) -> int:
+    def place(self, x: Array, coming: Sequence[Array] = ()) -> int:
         """Return the index of `x` in the log, continued by the points that are `coming`.
 
-        An unknown point is given the next index, and the caller must add it to `coming`.
+        An unknown point is given the next index, and the caller must put it there.
         """
         count = self._log.count
         new = count + len(coming)
-        data = _bytes(x)
+        data = (x + self._zeros).tobytes()
         key = hash(data)
         while (index := self._indices.setdefault(key, new)) != new:
-            if _bytes(self._log.x[index] if index < count else coming[index - count]) == data:
+            other = self._log.x[index] if index < count else coming[index - count]
+            if (other + self._zeros).tobytes() == data:
                 break
             key += 1
         return index
@@ -32,8 +35,3 @@ class Cache:
     def forget_last(self) -> None:
         """Undo `place` for a new point that will not be evaluated after all."""
         self._indices.popitem()
-
-
-def _bytes(x: Array) -> bytes:
-    data = x.tobytes()
-    return (x + 0.0).tobytes() if _ZEROS in data else data  # adding zero turns -0.0 into 0.0

@@ -15,6 +15,7 @@ import codecs
 import json
 import math
 import os
+import re
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ from hybridopt.geometry.types import Array
 _FORMAT = "hybridopt checkpoint"
 _VERSION = 1
 _OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
+_MARK = re.compile(rb'"format":\s*"%s"' % _FORMAT.encode())
 _SYNC_SECONDS = 1.0
 
 
@@ -130,16 +132,18 @@ class Checkpoint:
 
     def _read(self) -> None:
         self._file.seek(0)
-        opening = self._file.read(len(_OPENING) + 3)
+        opening = self._file.read(4096).removeprefix(codecs.BOM_UTF8)
         if opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise self.refusal("is UTF-16 text. If it was a checkpoint, save it again as UTF-8.")
-        if not _OPENING.startswith(opening.removeprefix(codecs.BOM_UTF8)[: len(_OPENING)]):
+        as_written = _OPENING.startswith(opening[: len(_OPENING)])
+        reformatted = _MARK.search(opening.partition(b"\n")[0]) and b"\n" in opening
+        if not (as_written or reformatted):
             raise self.refusal("is some other kind of file. Give a new path for a new run.")
         for number, entry in self._entries():
             if self.run is None and entry.get("version") != _VERSION:
                 raise self.refusal(
                     f"has format version {entry.get('version')!r}, but this release of hybridopt "
-                    f"reads version {_VERSION}. Upgrade it."
+                    f"reads version {_VERSION}. Use the release that wrote it."
                 )
             try:
                 self._take(entry)
@@ -165,10 +169,16 @@ class Checkpoint:
                     self._intact += len(line)
                     self._unfinished_line = not line.endswith(b"\n")
                     yield number, entry
-                elif self.run is None and (line.endswith(b"\n") or b'"leg":' in line):
-                    raise self._damaged(number)
-                else:
+                elif self._may_be_torn(line):
                     torn = number
+                else:
+                    raise self._damaged(number)
+
+    def _may_be_torn(self, line: bytes) -> bool:
+        """Tell the beginning of a line from whole lines that someone has spoilt."""
+        if self.run is None:
+            return not line.endswith(b"\n") and b'"leg":' not in line
+        return not (line.endswith(b"\n") and b"}" in line)
 
     def _take(self, entry: dict[str, Any]) -> None:
         if "run" in entry or self.run is None:
@@ -192,7 +202,9 @@ class Checkpoint:
             self.legs[-1].records[int(entry["i"])] = Record(x, str(entry["stage"]), outcome)
 
     def _damaged(self, number: int) -> CheckpointError:
-        return self.refusal(f"is damaged in line {number}. Mend or delete that line.")
+        return self.refusal(
+            f"is damaged in line {number}. Mend it or, if an evaluation, delete it."
+        )
 
 
 def _number(value: float) -> float | str:

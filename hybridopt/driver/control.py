@@ -16,7 +16,7 @@ from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.identity import identify, verify
 from hybridopt.driver.options import Options, Solver, default_budget, warm_points
 from hybridopt.driver.replay import restore
-from hybridopt.driver.report import Progress, attach, reached, result_of
+from hybridopt.driver.report import Progress, attach, result_of
 
 _logger = logging.getLogger("hybridopt")
 
@@ -90,7 +90,7 @@ class Control:
             if self._progress is not None:
                 self.show_progress()
             stopped = options.callback is not None and complete and self._call_back()
-            if options.target is not None and complete and reached(log, options.target):
+            if options.target is not None and complete and engine.reached(options.target):
                 return self.finish(Status.TARGET)
             if stopped:
                 return self.finish(Status.STOPPED)

@@ -19,7 +19,7 @@ from hybridopt.geometry.types import Array
 
 
 class Engine:
-    """The deterministic part of a run: it calls no user's function, file or clock.
+    """The deterministic part of a run: it knows of no file, clock or worker.
 
     A run is one or more *legs*. A leg starts the solver afresh, on its own random stream, with
     all earlier evaluations in the log and the best of them as starting points. Its course thus
@@ -58,7 +58,7 @@ class Engine:
         log = self.log
         for x, stage, (fun, values, error) in records:
             if self._cache is not None:
-                self._cache.place(x, [])
+                self._cache.place(x)
             log.append(x, log.region.contains(x), log.stage_code(stage), fun, values)
             self.first_error = self.first_error or error
 
@@ -124,6 +124,47 @@ class Engine:
         self._reply = reply
         return True
 
+    def run_on(self, evaluate: Callable[[Array], Outcome], target: float | None) -> None:
+        """Go on until the leg ends, the target is reached, or the first error is skipped.
+
+        It does what `propose` and `record` do without `save`, in one loop, because their
+        bookkeeping would double the driver's share of the time for a cheap objective.
+        """
+        log, cache, reply, send = self.log, self._cache, self._reply, self._steps.send
+        known_error = self.first_error
+        while self.first_error is known_error and (target is None or not self.reached(target)):
+            try:
+                message = send(reply)
+            except StopIteration:
+                break
+            if type(message) is not Request:
+                reply = message
+                continue
+            indices: list[int] = []
+            reply = indices
+            for x, inside in zip(message.points, message.inside):  # noqa: B905 (strict is slow)
+                index = log.count if cache is None else cache.place(x)
+                if index == log.count:
+                    if message.spent == message.limit:
+                        if cache is not None:
+                            cache.forget_last()
+                        break
+                    fun, values, error = evaluate(x)
+                    log.append(x, inside, message.stage, fun, values)
+                    message.spent += 1
+                    if error is not None:
+                        self.first_error = self.first_error or error
+                indices.append(index)
+        self.points, self._batch_start, self._reply = [], log.count, reply
+
+    def reached(self, target: float) -> bool:
+        """Say whether the best point is feasible and at most `target`."""
+        log = self.log
+        if not log.improvements:
+            return False
+        best = log.improvements[-1]
+        return bool(log.fun.item(best) <= target and log.feasible.item(best))
+
     def waiting(self) -> Iterable[int]:
         """Return the positions in `points` that have no outcome yet."""
         positions = range(self.log.count - self._batch_start, len(self.points))
@@ -154,8 +195,8 @@ class Engine:
     def _append(self, position: int, outcome: Outcome) -> None:
         fun, values, error = outcome
         self.log.append(self.points[position], self._inside[position], self._stage, fun, values)
-        if error is not None and self.first_error is None:
-            self.first_error = error
+        if error is not None:
+            self.first_error = self.first_error or error
 
     def close(self) -> None:
         """Log the finished part of a broken batch, and end every search."""

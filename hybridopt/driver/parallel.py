@@ -1,6 +1,7 @@
 """Evaluating a batch on worker processes, or on the user's executor."""
 
 import concurrent.futures
+import contextlib
 import importlib
 import os
 import queue
@@ -128,20 +129,24 @@ def open_pool(evaluator: Evaluator, processes: int, executor: Any) -> Pool | Non
             f"workers: the problem's functions cannot be sent to other processes "
             f"({describe(error)}). {cure}"
         ) from error
-    pool = backend.ProcessPoolExecutor(processes, initializer=_install, initargs=(evaluator,))
+    arguments = (evaluator, os.getpid())
+    pool = backend.ProcessPoolExecutor(processes, initializer=_install, initargs=arguments)
     return Pool(pool, _evaluate, owned=True)
 
 
-def _install(evaluator: Evaluator) -> None:
+def _install(evaluator: Evaluator, owner: int) -> None:
     global _installed
     _installed = evaluator
-    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=(owner,), daemon=True).start()
 
 
-def _end_with_parent(parent: int) -> None:
+def _end_with(owner: int) -> None:
     """Stop a worker from waiting for ever after the run has been killed."""
-    while os.getppid() == parent:
-        time.sleep(1)
+    with contextlib.suppress(OSError):
+        while True:
+            os.kill(owner, 0)  # Signal 0 only asks whether the process exists.
+            time.sleep(1)
     os._exit(1)
 
 

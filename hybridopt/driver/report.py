@@ -30,14 +30,6 @@ def best_index(log: Log) -> int | None:
     return next((index for index in reversed(log.improvements) if index < log.count), None)
 
 
-def reached(log: Log, target: float) -> bool:
-    """Say whether the best point is feasible and at most `target`."""
-    if not log.improvements:
-        return False
-    best = log.improvements[-1]
-    return bool(log.fun.item(best) <= target and log.feasible.item(best))
-
-
 def result_of(engine: Engine, status: Status, target: float | None) -> Result:
     """Return the run as it stands, in a time that does not grow with its length."""
     log = engine.log

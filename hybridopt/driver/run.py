@@ -1,6 +1,5 @@
 """The two ways through a run: calling the functions, and asking the user for their values."""
 
-import math
 import time
 import weakref
 from typing import Any, Self
@@ -30,7 +29,7 @@ def minimize(
         elif problem.vectorized:
             _run_in_batches(control)
         else:
-            _run_singly(control, watched=options.progress or control.deadline < math.inf)
+            _run_singly(control, options)
     except BaseException as error:
         control.abort(error)
         raise
@@ -40,15 +39,19 @@ def minimize(
     return control.result()
 
 
-def _run_singly(control: Control, watched: bool) -> None:
+def _run_singly(control: Control, options: Options) -> None:
     engine, outcome = control.engine, control.evaluator.outcome
+    timed = options.progress or options.max_seconds is not None
+    unwatched = not timed and options.callback is None and options.checkpoint is None
     while control.step():
         for position in engine.waiting():
             engine.record(position, outcome(engine.points[position]))
-            if watched:
+            if timed:
                 control.show_progress()
                 if time.monotonic() >= control.deadline:
                     break
+        if unwatched:
+            engine.run_on(outcome, options.target)
 
 
 def _run_in_batches(control: Control) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import hybridopt as ho
-from tests.driver.searches import CLOUD, TWO_STAGES, Cloud, Script, alone, assert_same, bowl, box
+from tests.driver.searches import CLOUD, TWO_STAGES, Cloud, Script, assert_same, bowl, box
 from tests.helpers import Recorder
 
 SAMPLE = pathlib.Path(__file__).parent / "samples" / "version-1.jsonl"
@@ -74,6 +74,7 @@ def test_a_file_torn_at_any_byte_resumes(path):
         lambda data: codecs.BOM_UTF8 + data,
         lambda data: data.replace(b"\n", b"\r\n"),
         lambda data: data.replace(b"\n", b"\n\n"),
+        lambda data: data.replace(b'": ', b'":'),
         bytes.rstrip,
     ],
 )
@@ -155,6 +156,7 @@ def test_a_file_from_another_run_is_refused(path, match, changes):
         ("other kind of file", lambda data: b"\x80\x04\x95 a pickle"),
         ("UTF-16", lambda data: data.decode().encode("utf-16")),
         ("version 2", lambda data: data.replace(b'"version": 1', b'"version": 2')),
+        ("line 62", lambda data: data[:-2] + b",}\n"),
         ("line 1", lambda data: data.replace(b"\n", b"\r")),
         ("line 8", lambda data: data.replace(b'{"i": 5,', b"")),
         ("line 8", lambda data: data.replace(b'{"i": 5,', b'{"j": 5,')),
