@@ -16,6 +16,7 @@ from hybridopt.global_search.genetic_operators import (
 )
 from hybridopt.global_search.portfolio import Portfolio
 from hybridopt.global_search.random_search import RandomSearch
+from hybridopt.global_search.sparse_evolution import SparseDifferentialEvolution
 
 __all__ = [
     "CMAES",
@@ -29,6 +30,7 @@ __all__ = [
     "RandomSearch",
     "ScatteredCrossover",
     "Selection",
+    "SparseDifferentialEvolution",
     "StochasticUniformSelection",
     "TournamentSelection",
     "UniformMutation",

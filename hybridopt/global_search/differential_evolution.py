@@ -1,27 +1,24 @@
 """Differential evolution with success-history adaptation and a shrinking population."""
 
-import math
-
 import attrs
 import numpy as np
 
 from hybridopt.core import Context, GlobalSearch, Population, Search
-from hybridopt.core.validation import flag, integer, number
+from hybridopt.core.validation import integer, number
 from hybridopt.geometry import Array
 
 
 class _Memory:
     """The mutation factors and crossover rates that succeeded in recent generations."""
 
-    def __init__(self, size: int, max_rate: float) -> None:
+    def __init__(self, size: int) -> None:
         self._factors = np.full(size, 0.5)
-        self._rates = np.full(size, min(0.5, max_rate))
-        self._max_rate = max_rate
+        self._rates = np.full(size, 0.5)
         self._next = 0
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         slots = rng.integers(len(self._rates), size=count)
-        rates = np.clip(self._rates[slots] + 0.1 * rng.standard_normal(count), 0, self._max_rate)
+        rates = np.clip(self._rates[slots] + 0.1 * rng.standard_normal(count), 0.0, 1.0)
         # A Cauchy variate, conditioned on being positive.
         middle = self._factors[slots]
         lowest = np.arctan(-middle / 0.1)
@@ -52,20 +49,16 @@ def _gains(parents: Population, children: Population) -> Array:
 class DifferentialEvolution(GlobalSearch):
     """L-SHADE (Tanabe and Fukunaga, 2014).
 
-    It works in the problem's own variables, so it profits where they interact little. The
-    population shrinks linearly as the stage's budget is spent.
+    It works in the problem's own variables, and its population shrinks linearly as the stage's
+    budget is spent. Unlike the source, it draws a new population if the old one has `converged`,
+    and crossover rates that have fallen to 0 may rise again.
 
     Args:
-        population_size: The size at the start (N_init). Default: 18 for each free dimension,
-            as in the source, but at most a third of the square root of the budget.
+        population_size: The size at the start (N_init). Default: see `initial_size`.
         final_population_size: The size at the end (N_min).
         elite_share: Each mutant moves towards one of this best share of the members (p).
         archive_ratio: How many replaced members are kept for each present one (r_arc).
         memory_size: How many generations' successful settings are remembered (H).
-        max_crossover_rate: A cap on the adapted crossover rates, which the source does not have.
-            A low one keeps the search to a few variables at a time.
-        balanced: Whether a trial point meets the equalities by `balance`, which the source does
-            not have either, before the repair sees it.
     """
 
     population_size: int | None = attrs.field(default=None, validator=integer(4, optional=True))
@@ -73,38 +66,50 @@ class DifferentialEvolution(GlobalSearch):
     elite_share: float = attrs.field(default=0.11, validator=number(0, 1, "(]"))
     archive_ratio: float = attrs.field(default=2.6, validator=number(0))
     memory_size: int = attrs.field(default=6, validator=integer(1))
-    max_crossover_rate: float = attrs.field(default=1.0, validator=number(0, 1))
-    balanced: bool = attrs.field(default=False, validator=flag)
 
     def explore(self, context: Context) -> Search[None]:
         """Evolve the population until the budget is spent."""
-        rng, affordable = context.rng, math.isqrt(context.remaining) // 3
-        first = self.population_size or max(min(18 * context.region.dimension, affordable), 10)
+        region, rng = context.region, context.rng
+        first = self.population_size or self.initial_size(context)
         last = min(self.final_population_size, first)
-        memory = _Memory(self.memory_size, self.max_crossover_rate)
-        archive = np.empty((0, context.region.size))
-        members = yield from context.evaluate_batch(context.initial_points(first))
+        points = context.initial_points(first)
         while True:
-            members = yield from context.publish(members)
-            size = round(first + (last - first) * context.progress)
-            members = members[context.order(members)[:size]]
-            if len(archive) > (room := round(self.archive_ratio * len(members))):
-                archive = archive[rng.permutation(len(archive))[:room]]
+            members = yield from context.evaluate_batch(points)
+            memory, archive = _Memory(self.memory_size), np.empty((0, region.size))
+            while True:
+                members = yield from context.publish(members)
+                size = round(first + (last - first) * context.progress)
+                members = members[context.order(members)[:size]]
+                if self.converged(context, members):
+                    break
+                if len(archive) > (room := round(self.archive_ratio * len(members))):
+                    archive = archive[rng.permutation(len(archive))[:room]]
 
-            factors, rates = memory.draw(rng, len(members))
-            mutants = self.mutate(context, members.x, archive, factors)
-            points = self.cross(context, members.x, mutants, rates)
-            points = self.confine(context, members.x, points)
-            if self.balanced:
-                points = self.balance(context, members.x, points)
-            children = yield from context.evaluate_batch(points)
+                factors, rates = self.adjust(context, *memory.draw(rng, len(members)))
+                mutants = self.mutate(context, members.x, archive, factors)
+                points = self.cross(context, members.x, mutants, rates)
+                points = self.confine(context, members.x, points)
+                children = yield from context.evaluate_batch(points)
 
-            won = context.better(children, members)
-            if won.any():
-                memory.learn(factors[won], rates[won], _gains(members[won], children[won]))
-                archive = np.vstack([archive, members.x[won]])
-            kept = won | ~context.better(members, children)
-            members = members.replace(kept, children[kept])
+                won = context.better(children, members)
+                if won.any():
+                    memory.learn(factors[won], rates[won], _gains(members[won], children[won]))
+                    archive = np.vstack([archive, members.x[won]])
+                kept = won | ~context.better(members, children)
+                members = members.replace(kept, children[kept])
+            points = region.sample(rng, size)
+
+    def initial_size(self, context: Context) -> int:
+        """Return 18 for each free dimension, but at most a 25th of the budget."""
+        return max(min(18 * context.region.dimension, context.remaining // 25), 10)
+
+    def converged(self, context: Context, members: Population) -> bool:
+        """Say whether the members have all but met in one point."""
+        return bool((np.ptp(members.x, axis=0) <= 1e-12 * context.region.scale).all())
+
+    def adjust(self, context: Context, factors: Array, rates: Array) -> tuple[Array, Array]:
+        """Return the mutation factors and crossover rates to use, given those that were drawn."""
+        return factors, rates
 
     def mutate(self, context: Context, parents: Array, archive: Array, factors: Array) -> Array:
         """Return a mutant for each parent, by the rule current-to-pbest/1.
@@ -139,21 +144,3 @@ class DifferentialEvolution(GlobalSearch):
         region = context.region
         held = np.clip(points, np.maximum(region.lower, -1e100), np.minimum(region.upper, 1e100))
         return np.where(held == points, points, (held + parents) / 2)
-
-    def balance(self, context: Context, parents: Array, points: Array) -> Array:
-        """Take an equality's excess back from the variable whose move added most to it.
-
-        The variables that did not move keep the values that made the parent good. A point in
-        which only one moved is left to the repair, as are equalities that share variables.
-        """
-        rows, targets = context.region.equalities
-        involved = rows != 0
-        apart = ~involved[:, involved.sum(axis=0) > 1].any(axis=1) & (involved.sum(axis=1) > 1)
-        points = points.copy()
-        for row, target in zip(rows[apart], targets[apart], strict=True):
-            excess = points @ row - target
-            blame = (points - parents) * row * np.sign(excess)[:, None]
-            which = np.flatnonzero((np.count_nonzero(blame, axis=1) > 1) & (blame.max(axis=1) > 0))
-            culprits = blame[which].argmax(axis=1)
-            points[which, culprits] -= excess[which] / row[culprits]
-        return points

@@ -5,10 +5,10 @@ from typing import Any
 
 import attrs
 
-from hybridopt.core import Context, GlobalSearch, Population, Search, Stage
+from hybridopt.core import Context, GlobalSearch, Search, Trial
 from hybridopt.core.validation import check_component, number
 from hybridopt.global_search.cmaes import CMAES
-from hybridopt.global_search.differential_evolution import DifferentialEvolution
+from hybridopt.global_search.sparse_evolution import SparseDifferentialEvolution
 
 
 def _as_tuple(searches: Iterable[GlobalSearch]) -> tuple[GlobalSearch, ...]:
@@ -28,7 +28,8 @@ def _check_searches(instance: object, attribute: Any, searches: tuple[object, ..
 class Portfolio(GlobalSearch):
     """Runs several searches by turns, and favours the one that has found the best point.
 
-    The searches do not see each other's points. In the history each is labelled by its class.
+    The leader loses its favour once it has doubled its evaluations without a better point. The
+    searches do not see each other's points. In the history each is labelled by its class.
 
     Args:
         searches: The searches. By default CMA-ES, for variables that interact, and differential
@@ -37,7 +38,7 @@ class Portfolio(GlobalSearch):
     """
 
     searches: tuple[GlobalSearch, ...] = attrs.field(
-        default=(CMAES(), DifferentialEvolution(max_crossover_rate=0.25, balanced=True)),
+        default=(CMAES(), SparseDifferentialEvolution()),
         converter=_as_tuple,
         validator=_check_searches,
     )
@@ -48,16 +49,14 @@ class Portfolio(GlobalSearch):
         stages = [context.start_global(each, name=type(each).__name__) for each in self.searches]
         charged = dict.fromkeys(stages, 0.0)
         turn = 10 * (context.region.dimension + 1)
+        record: Trial | None = None
+        leader, favoured_until = None, 0
         while running := [stage for stage in stages if not stage.done]:
             stage = min(running, key=charged.__getitem__)
             before = stage.used
             yield from stage.advance(evaluations=turn)
-            weight = self.leader_weight if stage is self.leader(context, running) else 1.0
-            charged[stage] += (stage.used - before) / weight
-
-    def leader(self, context: Context, stages: list[Stage]) -> Stage | None:
-        """Return the stage to favour: the one with the best point."""
-        found = [(stage, best) for stage in stages if (best := stage.best) is not None]
-        if not found:
-            return None
-        return found[context.order(Population.of(*(best for _, best in found)))[0]][0]
+            best = stage.best
+            if best is not None and (record is None or context.better(best, record)):
+                record, leader, favoured_until = best, stage, 2 * stage.used
+            favoured = stage is leader and stage.used <= favoured_until
+            charged[stage] += (stage.used - before) / (self.leader_weight if favoured else 1.0)
