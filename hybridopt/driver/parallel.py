@@ -1,8 +1,10 @@
 """Evaluating a batch on worker processes, or on the user's executor."""
 
+import collections
 import concurrent.futures
 import contextlib
 import importlib
+import math
 import os
 import queue
 import threading
@@ -13,6 +15,7 @@ from typing import Any
 
 from hybridopt.core.validation import check_integer
 from hybridopt.driver.control import Control
+from hybridopt.driver.engine import Engine
 from hybridopt.driver.evaluation import Evaluator, Outcome, describe
 from hybridopt.geometry.types import Array
 
@@ -23,13 +26,21 @@ _installed: Evaluator
 
 
 class Pool:
-    """Where the evaluations of one run take place."""
+    """Where the evaluations of one run take place.
 
-    def __init__(self, executor: Any, task: Callable[[Array], Outcome], *, owned: bool) -> None:
+    Args:
+        executor: What runs the task.
+        task: Evaluates one point.
+        processes: How many workers the run itself started; 0 for the user's executor. The run's
+            own get a point only when one is free, since they could not give a queued one back.
+    """
+
+    def __init__(self, executor: Any, task: Callable[[Array], Outcome], processes: int) -> None:
         self._executor = executor
         self._task = task
-        self._owned = owned
-        self._busy = False
+        self._processes = processes
+        self._running: dict[Future[Outcome], int] = {}
+        self._errors: dict[int, Exception] = {}
 
     def evaluate(self, control: Control) -> None:
         """Evaluate the waiting points, and record each as soon as it finishes.
@@ -37,58 +48,53 @@ class Pool:
         After an error or the deadline nothing more is started, but what is running is awaited.
         After Ctrl-C only what has finished is kept.
         """
-        engine = control.engine
-        running: dict[Future[Outcome], int] = {}
+        engine, running = control.engine, self._running
+        waiting = collections.deque(engine.waiting())
         finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
-        errors: dict[int, BaseException] = {}
-
-        def collect(future: Future[Outcome]) -> None:
-            position = running.pop(future)
-            try:
-                engine.record(position, future.result())
-            except Exception as error:
-                errors[position] = error
-
-        self._busy = True
+        begun = engine.log.count > 0  # A run makes one evaluation, however short its time.
         try:
-            for position in engine.waiting():
-                future = self._executor.submit(self._task, engine.points[position])
-                running[future] = position
-                future.add_done_callback(finished.put)
-            waiting = len(running)
-            while running:
-                try:
-                    future = finished.get(timeout=_POLL_SECONDS)
-                except queue.Empty:
-                    pass
-                else:
-                    if future in running:
-                        collect(future)
-                        control.show_progress()
-                # A run makes at least one evaluation, however short its time.
-                begun = engine.log.count or len(running) < waiting
-                if errors or (begun and time.monotonic() >= control.deadline):
-                    for future in list(running):
-                        if not future.done() and future.cancel():
-                            del running[future]
-            self._busy = False
+            while waiting or running:
+                while waiting and len(running) < (self._processes or math.inf):
+                    future = self._executor.submit(self._task, engine.points[waiting[0]])
+                    running[future] = waiting.popleft()
+                    future.add_done_callback(finished.put)
+                with contextlib.suppress(queue.Empty):
+                    if (future := finished.get(timeout=_POLL_SECONDS)) in running:
+                        self._collect(future, engine)
+                        begun = True
+                control.show_progress()
+                if self._errors or (begun and time.monotonic() >= control.deadline):
+                    waiting.clear()
+                    self._withdraw()
         finally:
-            for future in list(running):
-                if not future.done():
-                    future.cancel()
-                elif not future.cancelled() and future.exception() is None:
-                    collect(future)
-        if errors:
-            raise errors[min(errors)]
+            self._withdraw()
+            for future in [each for each in running if each.done() and not each.cancelled()]:
+                if future.exception() is None:
+                    self._collect(future, engine)
+        if self._errors:
+            raise self._errors[min(self._errors)]
+
+    def _collect(self, future: Future[Outcome], engine: Engine) -> None:
+        position = self._running.pop(future)
+        try:
+            engine.record(position, future.result())
+        except Exception as error:
+            self._errors[position] = error
+
+    def _withdraw(self) -> None:
+        """Take back from the user's executor the points that it has not started."""
+        for future in [] if self._processes else list(self._running):
+            if not future.done() and future.cancel():
+                del self._running[future]
 
     def close(self) -> None:
         """End the workers, if this run started them."""
-        if not self._owned:
+        if not self._processes:
             return
         if isinstance(self._executor, concurrent.futures.ProcessPoolExecutor):
-            self._executor.shutdown(wait=not self._busy, cancel_futures=True)
+            self._executor.shutdown(wait=not self._running)
         else:
-            self._executor.shutdown(kill_workers=self._busy)
+            self._executor.shutdown(kill_workers=bool(self._running))
 
 
 def check_workers(workers: int | None, executor: Any) -> int:
@@ -112,7 +118,7 @@ def open_pool(evaluator: Evaluator, processes: int, executor: Any) -> Pool | Non
     if executor is not None:
         if hasattr(executor, "get_executor"):  # Dask, which otherwise merges equal calls
             executor = executor.get_executor(pure=False)
-        return Pool(executor, evaluator.outcome, owned=False)
+        return Pool(executor, evaluator.outcome, 0)
     if not processes:
         return None
     try:
@@ -131,7 +137,7 @@ def open_pool(evaluator: Evaluator, processes: int, executor: Any) -> Pool | Non
         ) from error
     arguments = (evaluator, os.getpid())
     pool = backend.ProcessPoolExecutor(processes, initializer=_install, initargs=arguments)
-    return Pool(pool, _evaluate, owned=True)
+    return Pool(pool, _evaluate, processes)
 
 
 def _install(evaluator: Evaluator, owner: int) -> None:

@@ -51,6 +51,20 @@ def _read_options(value: Mapping[str, Any] | None) -> dict[str, Any]:
     return dict(value or {})
 
 
+class _Uncorrected:
+    """Leaves repair to the run, but stops it moving points onto the nonlinear constraints.
+
+    scipy must get the values at the point that it asked for, or its derivatives are wrong.
+    """
+
+    def repair(self, context: Context, points: Array) -> Array:
+        return points
+
+    def correct(self, context: Context, points: Population) -> Search[Population]:
+        yield from ()
+        return points
+
+
 @attrs.frozen
 class ScipyLocalSearch(LocalSearch):
     """Any method of `scipy.optimize.minimize`, under the run's budget and repair.
@@ -79,6 +93,8 @@ class ScipyLocalSearch(LocalSearch):
         region, best = context.region, start
         if start.failed or not region.dimension:
             return start
+        if context.has_nonlinear:
+            context = context.using(repair=_Uncorrected())
         origin = start.x if region.contains(start.x) else region.project(start.x)
         z0 = region.to_free(origin)
         first = Population.of(start)

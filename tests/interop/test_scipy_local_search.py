@@ -1,6 +1,7 @@
 import pickle
 import threading
 
+import attrs
 import numpy as np
 import pytest
 
@@ -49,6 +50,11 @@ def test_methods_that_take_constraints_find_an_optimum_on_a_face(method):
 def test_nonlinear_constraints_are_met(method):
     result = using(method).minimize(CIRCLE, seed=0)
     assert result.feasible and result.fun == pytest.approx(-np.sqrt(2), abs=1e-4)
+
+
+def test_a_repair_that_corrects_points_does_not_mislead_the_method():
+    hybrid = attrs.evolve(using("SLSQP"), repair=ho.LinearisedRepair())
+    assert hybrid.minimize(CIRCLE, seed=0).fun == pytest.approx(-np.sqrt(2), abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["SLSQP", "Nelder-Mead", "L-BFGS-B"])
