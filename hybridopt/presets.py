@@ -29,8 +29,10 @@ def ga_hj() -> Hybrid:
             directions=CoordinateDirections(),
             step_size=1.0,
             min_step_size=1e-20,
+            acceleration=2.5,
             always_shrink=True,
             scaled=False,
+            linearise=False,
         )
     )
 

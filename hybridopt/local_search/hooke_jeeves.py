@@ -9,6 +9,8 @@ from hybridopt.core import Context, DirectionSet, LocalSearch, Search, Trial
 from hybridopt.core.validation import component, flag, number
 from hybridopt.directions import TangentConeDirections
 from hybridopt.geometry import Array
+from hybridopt.local_search._linearise import linearised
+from hybridopt.local_search.model.known import model_step
 
 
 @attrs.frozen(kw_only=True)
@@ -26,11 +28,14 @@ class HookeJeeves(LocalSearch):
         min_step_size: The search ends at a step below this (`xi`), or below the rounding of `x`.
         shrink: What a step is multiplied by when it shrinks (`alpha`).
         acceleration: A move from `a` to `b` is extended to `a + acceleration * (b - a)` (`lambda`).
+            At the original 2 the move repeats; above 2 it grows geometrically.
         always_shrink: Shrink the step after successful iterations too, as the GA-SAHJ paper does.
         scaled: Measure steps in units of `region.scale`; if false, in the variables' own units.
         batch: Poll all directions at once, so that workers can share them. It takes more
             evaluations.
         model_step: Before each poll, try the minimum of a quadratic model of the known points.
+        linearise: Correct each point that breaks a nonlinear constraint with `LinearisedRepair`,
+            so that the search can move along it. The corrections cost evaluations.
     """
 
     directions: DirectionSet = attrs.field(
@@ -44,9 +49,11 @@ class HookeJeeves(LocalSearch):
     scaled: bool = attrs.field(default=True, validator=flag)
     batch: bool = attrs.field(default=False, validator=flag)
     model_step: bool = attrs.field(default=False, validator=flag)
+    linearise: bool = attrs.field(default=True, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Iterate from `start` until the step is too small, and return the last base point."""
+        context = linearised(context) if self.linearise else context
         base, step_size, failures = start, self.step_size, 0
         while step_size >= self.min_step_size:
             before = base
@@ -71,8 +78,6 @@ class HookeJeeves(LocalSearch):
         """
         if not self.model_step:
             return base
-        from hybridopt.local_search.model import model_step
-
         return (yield from model_step(context, base, self._scaled(context, step_size)))
 
     def poll_steps(self, context: Context, x: Array, step_size: float, failures: int) -> Array:

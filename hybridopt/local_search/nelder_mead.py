@@ -6,6 +6,7 @@ import numpy as np
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.core.validation import flag, number
 from hybridopt.geometry import Array
+from hybridopt.local_search._linearise import linearised
 
 
 @attrs.frozen(kw_only=True)
@@ -23,23 +24,27 @@ class NelderMead(LocalSearch):
         min_step_size: A descent ends once every vertex is this close to the best one.
         adaptive: Fit the coefficients to the dimension, after Gao and Han (2012),
             doi:10.1007/s10589-010-9329-3. Otherwise they are 2, 1/2 and 1/2.
+        linearise: Correct each point that breaks a nonlinear constraint with `LinearisedRepair`,
+            so that the search can move along it. The corrections cost evaluations.
     """
 
     step_size: float = attrs.field(default=0.1, validator=number(0, ends="()"))
     min_step_size: float = attrs.field(default=1e-10, validator=number(0, ends="()"))
     adaptive: bool = attrs.field(default=True, validator=flag)
+    linearise: bool = attrs.field(default=True, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend from `start`, and return the best point."""
+        context = linearised(context) if self.linearise else context
         region, best, again = context.region, start, True
         if not region.contains(start.x):
             best = yield from context.evaluate(region.project(start.x))
         while again and region.dimension:
-            chart = _Chart(context, best.x)
-            found = yield from self._descend(context, chart, best)
+            plane = _Plane(context, best.x)
+            found = yield from self._descend(context, plane, best)
             if not context.better(found, best):
                 break
-            again = chart.repaired and chart.distance(found.x, best.x) > self.min_step_size
+            again = plane.repaired and plane.distance(found.x, best.x) > self.min_step_size
             best = found
         return start if context.better(start, best) else best
 
@@ -56,7 +61,7 @@ class NelderMead(LocalSearch):
         edges = edges * np.where(inwards < 0, -1.0, 1.0)[:, None]
         return np.array([anchor + min(region.max_step(anchor, e), 1.0) * e for e in edges])
 
-    def _descend(self, context: Context, chart: "_Chart", start: Trial) -> Search[Trial]:
+    def _descend(self, context: Context, plane: "_Plane", start: Trial) -> Search[Trial]:
         size = max(context.region.dimension, 2) if self.adaptive else 2
         expansion, contraction, shrinkage = 1 + 2 / size, 0.75 - 0.5 / size, 1 - 1 / size
         others = yield from context.evaluate_batch(self.first_simplex(context, start.x))
@@ -64,34 +69,34 @@ class NelderMead(LocalSearch):
         while True:
             simplex = simplex[context.order(simplex)]
             best, worst = simplex[0], simplex[-1]
-            if chart.distance(simplex.x, best.x) <= self.min_step_size:
+            if plane.distance(simplex.x, best.x) <= self.min_step_size:
                 return best
             centroid = simplex.x[:-1].mean(axis=0)
             away = centroid - worst.x
-            new = reflected = yield from chart.evaluate(centroid + away)
+            new = reflected = yield from plane.evaluate(centroid + away)
             accepted = True
             if context.better(reflected, best):
-                expanded = yield from chart.evaluate(centroid + expansion * away)
+                expanded = yield from plane.evaluate(centroid + expansion * away)
                 new = expanded if context.better(expanded, reflected) else reflected
             elif not context.better(reflected, simplex[-2]):
                 if context.better(reflected, worst):
-                    new = yield from chart.evaluate(centroid + contraction * away)
+                    new = yield from plane.evaluate(centroid + contraction * away)
                     accepted = not context.better(reflected, new)
                 else:
-                    new = yield from chart.evaluate(centroid - contraction * away)
+                    new = yield from plane.evaluate(centroid - contraction * away)
                     accepted = context.better(new, worst)
             if accepted and new.index not in simplex.indices:
                 simplex = simplex.replace(-1, new)
             else:
                 shrunk = best.x + shrinkage * (simplex.x[1:] - best.x)
                 others = yield from context.evaluate_batch(shrunk)
-                if chart.distance(others.x, best.x) >= chart.distance(simplex.x, best.x):
+                if plane.distance(others.x, best.x) >= plane.distance(simplex.x, best.x):
                     return best  # Rounding, or a repair, has undone the shrink.
                 simplex = Population.of(best, others)
             context.adapt(simplex)
 
 
-class _Chart:
+class _Plane:
     """Keeps the points of one descent in the region's free coordinates, and notes repairs."""
 
     def __init__(self, context: Context, origin: Array) -> None:

@@ -17,6 +17,8 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
 
     It differs from `HookeJeeves` in four ideas, each of which one field turns off. Its steps
     are in the variables' own units, start at 1, shrink after every iteration and end at 1e-20.
+    Nonlinear constraints are left to the constraint handler. The paper gives no `acceleration`;
+    it is 2.5 here.
 
     Source: Chaudhry et al. (2018), doi:10.21833/ijaas.2018.08.015.
 
@@ -35,8 +37,10 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
     random_shrink: bool = attrs.field(default=True, validator=flag)
     step_size: float = attrs.field(default=1.0, validator=number(0, ends="()"))
     min_step_size: float = attrs.field(default=1e-20, validator=number(0, ends="()"))
+    acceleration: float = attrs.field(default=2.5, validator=number(1, ends="()"))
     always_shrink: bool = attrs.field(default=True, validator=flag)
     scaled: bool = attrs.field(default=False, validator=flag)
+    linearise: bool = attrs.field(default=False, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Project `start` onto the region, and search from there."""
