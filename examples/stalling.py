@@ -1,7 +1,7 @@
 """Show Hooke-Jeeves stalling on a linear equality, while SAHJ follows it to the optimum.
 
 Every step along an axis leaves the line, and under an exact penalty that costs more than the
-objective gains, however short the step.
+objective gains, so the steps shrink to nothing.
 
 Usage: python examples/stalling.py [OUTPUT_FOLDER]
 """
@@ -27,7 +27,10 @@ grid = np.meshgrid(*[np.linspace(-1, 6, 100)] * 2)
 figure, axes = plt.subplots(1, 2, figsize=(8, 4.7), sharey=True, layout="constrained")
 presets = {"Hooke-Jeeves": ho.presets.ga_hj(), "SAHJ": ho.presets.ga_sahj()}
 for ax, (name, preset) in zip(axes, presets.items(), strict=True):
-    hybrid = attrs.evolve(preset, global_search=None, constraint_handler=penalty)
+    search = attrs.evolve(preset.local_search, min_step_size=1e-6)
+    hybrid = ho.Hybrid(
+        global_search=None, local_search=search, constraint_handler=penalty, repair=preset.repair
+    )
     result = hybrid.minimize(problem, max_evaluations=1000, seed=0)
     print(f"{name} ends at {result.x.round(6)}, where f = {result.fun:.6f}")
 
