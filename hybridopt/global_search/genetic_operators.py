@@ -128,5 +128,7 @@ class UniformMutation(Mutation):
 
     def mutate(self, context: Context, parents: Array) -> Array:
         """Return the children."""
-        fresh = context.region.sample_box(context.rng, len(parents))
-        return np.where(context.rng.random(parents.shape) < self.rate, fresh, parents)
+        chosen = context.rng.random(parents.shape) < self.rate
+        if not np.count_nonzero(chosen):
+            return parents
+        return np.where(chosen, context.region.sample_box(context.rng, len(parents)), parents)

@@ -60,7 +60,7 @@ class HookeJeeves(LocalSearch):
             base = yield from self.search_step(context, base, step_size)
             if not self._moved(context, before, base, step_size):
                 steps = self.poll_steps(context, base.x, step_size, failures)
-                if len(steps) and np.all(base.x + np.abs(steps).max(axis=0) == base.x):
+                if len(steps) and not np.count_nonzero(base.x + steps != base.x):
                     break
                 found = yield from self.exploratory_move(context, base, steps)
                 if found.index != base.index:
@@ -84,13 +84,15 @@ class HookeJeeves(LocalSearch):
         """Return the steps to poll from `x` as rows: the directions, at a length of `step_size`."""
         given = self.directions.directions(context, x, self._scaled(context, step_size), failures)
         rows = np.asarray(given, dtype=np.float64)
-        if rows.ndim != 2 or rows.shape[1] != len(x) or not np.isfinite(rows).all():
+        if rows.shape[1:] != x.shape or np.count_nonzero(np.isfinite(rows)) < rows.size:
             raise ValueError(
                 f"{type(self.directions).__name__}.directions must return rows of {len(x)} finite "
                 f"numbers, but returned shape {rows.shape}: {given!r:.200}."
             )
-        lengths = np.linalg.norm(rows / self._unit(context), axis=1)
-        steps: Array = rows[lengths > 0] * (step_size / lengths[lengths > 0, None])
+        lengths = np.sqrt(np.square(self._in_units(context, rows)).sum(axis=1))
+        if np.count_nonzero(lengths) < len(rows):
+            rows, lengths = rows[lengths > 0], lengths[lengths > 0]
+        steps: Array = rows * (step_size / lengths)[:, None]
         return steps
 
     def exploratory_move(self, context: Context, base: Trial, steps: Array) -> Search[Trial]:
@@ -127,15 +129,15 @@ class HookeJeeves(LocalSearch):
         # Shorter moves come from rounding or repair, and gains of that size can go on for ever.
         return new is not old and self._length(context, new.x - old.x) >= step_size / 2
 
-    def _unit(self, context: Context) -> Array | float:
-        return context.region.scale if self.scaled else 1.0
+    def _in_units(self, context: Context, moves: Array) -> Array:
+        return moves / context.region.scale if self.scaled else moves
 
     def _length(self, context: Context, move: Array) -> float:
-        return math.hypot(*(move / self._unit(context)).tolist())
+        return math.hypot(*self._in_units(context, move).tolist())
 
     def _scaled(self, context: Context, step_size: float) -> float:
         """The most that a step can measure in units of `region.scale`."""
-        return step_size if self.scaled else step_size / float(context.region.scale.min())
+        return step_size if self.scaled else step_size / min(context.region.scale.tolist())
 
 
 def _poll_at_once(context: Context, base: Trial, steps: Array) -> Search[Trial]:

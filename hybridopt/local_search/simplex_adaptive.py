@@ -79,4 +79,6 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
     def next_step_size(self, context: Context, step_size: float, success: bool) -> float:
         """Shrink the step where `HookeJeeves` would, but by a random factor."""
         smallest = super().next_step_size(context, step_size, success)
-        return context.rng.uniform(smallest, step_size) if self.random_shrink else smallest
+        if not self.random_shrink:
+            return smallest
+        return smallest + (step_size - smallest) * context.rng.random()
