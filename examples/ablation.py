@@ -16,7 +16,7 @@ study = ho.study.Study(
     problems=ho.problems.paper_problems(),
     solvers=ho.study.one_at_a_time(ho.presets.ga_sahj(), ideas),
     seeds=range(25),
-    max_evaluations=lambda problem: 10_000 * problem.region.size,
+    max_evaluations=lambda problem: 500 * problem.region.size,
     stop_at_target=True,
 )
 results = study.run(workers=2, directory=output / "ablation")

@@ -30,6 +30,8 @@ class Data:
             cells[run.problem, run.solver].append(run)
         self.cells = {pair: cell for pair, cell in cells.items() if cell}
         self.runs = tuple(run for cell in self.cells.values() for run in cell)
+        self.failed = sum(run.failed for run in self.runs)
+        self.infeasible = sum(not run.feasible for run in self.runs) - self.failed
         self.problems = {p: problems[p] for p in problems if self.solvers_on(p)}
         self.solvers = {s: solvers[s] for s in solvers if self.problems_of(s)}
 
@@ -71,7 +73,10 @@ class Data:
                 "Runs that reach the target rank first, by the evaluations that they needed; "
                 "other feasible runs follow, by final value"
             )
-        return f"{first}; infeasible runs come next, by violation, and failed runs last."
+        return (
+            f"{first}; infeasible runs (here {self.infeasible}) come next, by violation, and "
+            f"failed runs (here {self.failed}) last."
+        )
 
 
 def check_names(names: Iterable[str], known: Iterable[str], what: str) -> list[str]:

@@ -32,11 +32,17 @@ def new_axes(height: float) -> "Axes":
 
 def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: float) -> None:
     """Draw the median gap against evaluations, and a band that holds a share of the runs."""
-    optimum = data.problems[problem].optimum
+    info = data.problems[problem]
+    optimum, target = info.optimum, info.target
     reference = (data.best_found(problem) or 0.0) if optimum is None else optimum
     floor = (1e-10 if optimum is None else 1e-16) * max(1.0, abs(reference))
-    longest = max(2, *(run.nfev for run in data.runs if run.problem == problem))
-    counts = np.unique(np.geomspace(1, longest, _GRID_POINTS).round())
+    if info.stop_at_target and target is not None:
+        floor = max(floor, target - reference)
+    # The axis spans the improvements, not the wait for a feasible point or a long flat tail.
+    moments = np.concatenate([run.improved_at for run in data.runs if run.problem == problem])
+    first, last = (moments.min(), moments.max()) if moments.size else (1, info.max_evaluations)
+    first, last = max(1, int(first / 1.1)), max(first + 1, min(2 * last, info.max_evaluations))
+    counts = np.unique(np.geomspace(first, last, _GRID_POINTS).round())
     levels = [(1 - band) / 2, 0.5, (1 + band) / 2]
     curves = {}
     for solver in data.solvers_on(problem):
@@ -46,7 +52,7 @@ def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: 
     # The limits come from all the solvers, so that panels of a few can be compared.
     finite = np.concatenate([curve[np.isfinite(curve)] for curve in curves.values()])
     bottom, top = (finite.min() / 3, finite.max() * 3) if finite.size else (0.1, 10.0)
-    ax.set(xscale="log", yscale="log", xlim=(1, longest), ylim=(bottom, top))
+    ax.set(xscale="log", yscale="log", xlim=(first, last), ylim=(bottom, top))
     entries = []
     for solver in (name for name in solvers if name in curves):
         low, median, high = curves[solver]
@@ -54,9 +60,8 @@ def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: 
         edges = np.minimum(low, top), np.minimum(high, top)
         ax.fill_between(counts, *edges, step="post", color=line.get_color(), alpha=0.13, lw=0)
         entries.append(
-            (line, solver if np.isfinite(median[-1]) else f"{solver} (mostly infeasible)")
+            (line, solver if np.isfinite(median[-1]) else f"{solver} (mostly no feasible point)")
         )
-    target = data.problems[problem].target
     if target is not None and bottom < target - reference < top:
         entries.append((ax.axhline(target - reference, color="0.45", lw=0.9, ls=":"), "target"))
     ax.set_title(f"{problem}: median and middle {band:.0%} of runs", parse_math=False, wrap=False)
@@ -175,6 +180,12 @@ def _curve(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats) -> Any:
 
 def _finish(ax: "Axes", x_label: str, y_label: str, entries: list[tuple[Any, str]]) -> None:
     ax.set(xlabel=x_label, ylabel=y_label)
+    low, high = ax.get_xlim()
+    if high < 100 * low:  # too few powers of ten to read the axis by
+        ticker = require("matplotlib.ticker", "study")
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
     legend = ax.legend(

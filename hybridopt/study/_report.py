@@ -21,12 +21,12 @@ _CURVES_PER_PANEL = 6
 _LONGEST_OPEN_TABLE = 60
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
 nav a { margin-right: 1rem; white-space: nowrap; color: #0060a0 }
 div { overflow-x: auto }
-table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .55rem; vertical-align: top }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .45rem; vertical-align: top }
 td[style*=right] { white-space: nowrap }
 th { border-bottom: 2px solid #444; vertical-align: bottom }
 tbody tr:nth-child(even) { background: #f3f5f7 }
@@ -38,13 +38,11 @@ summary { cursor: pointer }
 
 def overview(data: Data) -> str:
     """Say in a sentence what the study holds, and how many of its runs went wrong."""
-    failed = sum(run.failed for run in data.runs)
-    infeasible = sum(not run.feasible for run in data.runs) - failed
     seeds = len({run.seed for run in data.runs})
     return (
         f"{count(len(data.runs), 'run')} of {count(len(data.solvers), 'solver')} on "
         f"{count(len(data.problems), 'problem')} with {count(seeds, 'seed')}: "
-        f"{infeasible} ended infeasible and {failed} failed."
+        f"{data.infeasible} ended infeasible and {data.failed} failed."
     )
 
 
@@ -92,7 +90,8 @@ def _convergence(data: Data) -> Iterator[str]:
     yield (
         "<p>Lower is better. A band that reaches the top holds infeasible or failed runs. "
         "A curve begins once half the runs have a feasible point; a run that "
-        "has ended keeps its last value. Gaps at the level of rounding are drawn at a floor.</p>"
+        "has ended keeps its last value. Gaps below rounding, or below a target at which runs "
+        "stop, are drawn at that level.</p>"
     )
     for problem in data.problems:
         solvers = data.solvers_on(problem)

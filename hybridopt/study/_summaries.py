@@ -43,7 +43,7 @@ def summary(data: Data) -> Table:
     notes = ["The violation is the largest at any run's final point."]
     if any(info.stop_at_target for info in data.problems.values()):
         notes.append("Runs were stopped at the target, so values below it do not rank solvers.")
-    if lost := sum(not run.feasible for run in data.runs):
+    if lost := data.infeasible + data.failed:
         notes.append(
             f"Infeasible and failed runs ({lost} of {len(data.runs)}) count as inf in the best, "
             "median and worst, and are left out of the mean and the standard deviation (std)."
@@ -124,8 +124,8 @@ def stages(data: Data) -> Table:
     ]
     if any(None in row for row in rows):
         notes.append("A dash means that no run improved on its first feasible point.")
-    if failed := sum(run.failed for run in data.runs):
-        notes.append(f"This leaves out {count(failed, 'failed run')}.")
+    if data.failed:
+        notes.append(f"This leaves out {count(data.failed, 'failed run')}.")
     return Table("Shares of the stages", ("solver", "stage", *measures), tuple(rows), tuple(notes))
 
 

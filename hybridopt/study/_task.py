@@ -38,21 +38,22 @@ class Task:
         counter = None
         try:
             if isinstance(solver, Hybrid):
-                history = solver.minimize(
+                result = solver.minimize(
                     problem,
                     max_evaluations=self.max_evaluations,
                     seed=self.seed,
                     target=self.stop_at,
                     on_error=self.on_error,
-                ).history
+                )
+                history, message = result.history, result.message
             else:
                 counter = Counter(
                     problem, self.max_evaluations, self.stop_at, self.on_error == "skip"
                 )
                 with contextlib.suppress(Stop):
                     solver(counter.counted_problem(), self.max_evaluations, self.seed)
-                history = history_of(counter.log)
-            record = self._record(problem, history)
+                history, message = history_of(counter.log), ""
+            record = self._record(problem, history, message)
         except (Exception, SystemExit) as error:
             so_far = getattr(getattr(error, "result", None), "nfev", 0)
             record = self.failure(_explain(error), counter.log.count if counter else so_far)
@@ -67,11 +68,13 @@ class Task:
             problem=self.problem, solver=self.solver, seed=self.seed, versions=versions(), **outcome
         )
 
-    def _record(self, problem: Problem, history: History) -> RunRecord:
+    def _record(self, problem: Problem, history: History, message: str) -> RunRecord:
         if not len(history):
             return self.failure("The solver evaluated no point.")
         if not len(history.improvements):
-            return self.failure("No evaluation gave a finite value.", len(history))
+            return self.failure(
+                f"No evaluation gave a finite value. {message}".strip(), len(history)
+            )
         best = history.improvements[-1]
         steps = history.improvements[history.feasible[history.improvements]]
         labels, values = history.stage, history.fun[steps]

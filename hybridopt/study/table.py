@@ -119,7 +119,7 @@ class Table:
             inner = "".join(f'<{tag} style="text-align:{s}">{text}</{tag}>' for text, s in cells)
             return f"<tr>{inner}</tr>"
 
-        header, *body = self._cells(html.escape, 9)
+        header, *body = self._cells(_html, 9)
         rows = "\n".join(line(row, "td") for row in body)
         table = f"<table><thead>{line(header, 'th')}</thead><tbody>{rows}</tbody></table>"
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
@@ -178,6 +178,11 @@ def _inert(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
+
+
+def _html(text: str) -> str:
+    """Escape text, and let the long names of a design break after an equals sign."""
+    return re.sub(r"(?<=\w=)(?=[A-Z]\w{9})", "<wbr>", html.escape(text))
 
 
 def _markdown(text: str) -> str:
