@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import nnls
 
 from hybridopt.geometry._frame import unit_rows
+from hybridopt.geometry._nearest import nonnegative_fit
 from hybridopt.geometry.types import Array
 
 _FLAT = 1e-10
@@ -54,8 +54,6 @@ def _cut(rays: Array, faces: Array, new: Array, most: int) -> Array | None:
 
 def _sample(faces: Array, rng: np.random.Generator) -> Array:
     """Project random directions onto the cone (Moreau's decomposition)."""
-    draws = rng.standard_normal((min(2 * faces.shape[1], 100), faces.shape[1]))
-    rays = np.array(
-        [v - nnls(faces.T, v, maxiter=30 * len(faces))[0] @ faces for v in (*draws, *-draws)]
-    )
+    draws = unit_rows(rng.standard_normal((min(2 * faces.shape[1], 100), faces.shape[1])))[0]
+    rays = np.array([v - nonnegative_fit(faces, v)[0] @ faces for v in (*draws, *-draws)])
     return unit_rows(rays[np.linalg.norm(rays, axis=1) > 1e-6])[0]

@@ -114,7 +114,8 @@ class Frame:
 
     def distance(self, x: Array) -> Array:
         """The scaled distance from `x` to each of `faces`; negative beyond the face."""
-        return self.slack(x)[self.faces] / self.reach[self.faces]
+        distance: Array = self.slack(x)[self.faces] / self.reach[self.faces]
+        return distance
 
     def settle(self, x: Array) -> Array:
         """The nearest point that meets the equalities and has the fixed variables' values."""

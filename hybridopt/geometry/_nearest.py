@@ -1,8 +1,10 @@
 """Three solvers for the nearest point of a frame, from the most special to the most general."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg.lapack import dposv
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from hybridopt.geometry._frame import Frame, unit_rows
 from hybridopt.geometry.types import Array
@@ -101,6 +103,25 @@ class DualNewton:
         return short
 
 
+def nonnegative_fit(rows: Array, goal: Array) -> tuple[Array, float]:
+    """The weights `w >= 0` that bring `w @ rows` closest to `goal`, and the distance left.
+
+    With dependent rows, `nnls` can give up or return a wrong answer (seen in scipy 1.15.0), so
+    its answer is checked, and a slower solver stands by. Rows and goal should be of size 1.
+    """
+    with suppress(RuntimeError):
+        weights, residual = nnls(rows.T, goal, maxiter=30 * len(rows) + 100)
+        left = goal - weights @ rows
+        slope = rows @ left
+        blur = 1e-13 * (1 + weights.sum())
+        optimal = np.where(weights > 0, np.abs(slope), slope).max() <= min(blur, 1e-9)
+        if optimal and abs(np.sqrt(left @ left) - residual) <= blur:
+            return weights, residual
+    fit = lsq_linear(rows.T, goal, (0, np.inf), method="bvls", tol=1e-14)
+    weights = np.where(fit.active_mask == 0, fit.x.clip(min=0.0), 0.0)
+    return weights, float(np.linalg.norm(goal - weights @ rows))
+
+
 def least_distance(normals: Array, offsets: Array) -> tuple[Array | None, Array]:
     """The shortest `z` with `normals @ z <= offsets` (Lawson and Hanson, 1974, chapter 23).
 
@@ -114,10 +135,7 @@ def least_distance(normals: Array, offsets: Array) -> tuple[Array | None, Array]
     columns, lengths = unit_rows(np.column_stack([normals, offsets / size]))
     goal = np.zeros(columns.shape[1])
     goal[-1] = -1.0
-    try:
-        weights, residual = nnls(columns.T, goal, maxiter=30 * len(offsets) + 100)
-    except RuntimeError:
-        return None, np.zeros(len(offsets))
+    weights, residual = nonnegative_fit(columns, goal)
     weights /= lengths
     if residual < 1e-13 * max(1.0, weights.sum()):
         return None, weights
