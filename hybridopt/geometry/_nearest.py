@@ -143,7 +143,8 @@ def least_distance(normals: Array, offsets: Array) -> tuple[Array | None, Array]
         return -size / residual**2 * (weights @ normals), weights
     # The formula above loses digits in a narrow corner; the active faces give the point too.
     active = weights > 0
-    return np.linalg.lstsq(normals[active], offsets[active], rcond=1e-15)[0], weights
+    step = np.linalg.lstsq(normals[active], offsets[active], rcond=1e-15)[0]
+    return np.asarray(step, dtype=np.float64), weights
 
 
 def by_least_distance(frame: Frame, x: Array, unit: Array) -> Array | None:
