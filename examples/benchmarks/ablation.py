@@ -12,23 +12,22 @@ from hybridopt.study import Table, one_at_a_time
 
 # For each field of Hybrid (or dotted path into one), the replacements to try, by name.
 CHANGES = {
-    "global_search": {
-        "None": None,
-        "DE": ho.DifferentialEvolution(),
-        "CMA-ES": ho.CMAES(),
-    },
+    "global_search": {"CMA-ES alone": ho.CMAES(), "DE alone": ho.SparseDifferentialEvolution()},
     "local_search": {"None": None, "Hooke-Jeeves": ho.HookeJeeves()},
+    "local_search.fallback": [None],
     "repair": {"projection": ho.ProjectionRepair()},
-    "schedule": {"global then local": ho.GlobalThenLocal()},
+    "schedule.local_first": [False],
+    "schedule.restarts": [False],
+    "schedule.polish": [False],
 }
 
-# Each suite, and the part of it that is used.
+# Each suite, the part of it that is used, and the most evaluations that a run may spend.
 PARTS = {
-    "paper": (lambda data: suites.paper(), slice(None)),
-    "cutest": (lambda data: suites.cutest(), slice(None, None, 3)),
-    "bbob": (lambda data: suites.bbob(dimensions=[5], instances=[1]), slice(None, None, 2)),
-    "cec2006": (lambda data: suites.cec2006(), slice(None, None, 3)),
-    "dispatch": (suites.dispatch, slice(2)),
+    "paper": (lambda data: suites.paper(), slice(None), 2000),
+    "cutest": (lambda data: suites.cutest(), slice(None, None, 3), 2000),
+    "bbob": (lambda data: suites.bbob([5], [1]), slice(None, None, 2), 25_000),
+    "cec2006": (lambda data: suites.cec2006(), slice(None, None, 3), 5000),
+    "dispatch": (suites.dispatch, slice(2), 150_000),
 }
 
 
@@ -47,9 +46,9 @@ def main():
 
     rows, headings = {variant: [str(variant)] for variant in variants}, ["variant"]
     for name in arguments.suites:
-        load, part = PARTS[name]
+        load, part, cap = PARTS[name]
         suite, folder = load(arguments.data), arguments.output / "ablation" / name
-        results = run(suite, suite[part], variants, 1, folder, arguments)
+        results = run(suite, suite[part], variants, 1, folder, arguments, cap)
         results.plot_data_profile().figure.savefig(folder / "profile.png", dpi=90)
         solved = results.to_frame().groupby("solver").solved.sum()
         headings.append(f"{name} ({len(results.runs) // len(variants)} runs)")

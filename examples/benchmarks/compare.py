@@ -6,6 +6,7 @@ does not notice an edit to hybridopt's own code: after one, pass `--solvers hybr
 
 import argparse
 import importlib.util
+import math
 import shutil
 import statistics
 from collections.abc import Callable
@@ -62,15 +63,15 @@ def parser(description: str) -> argparse.ArgumentParser:
     return options
 
 
-def run(suite, problems, solvers, seeds, folder, arguments) -> Results:
-    """Make the runs that `folder` lacks, each ending at its target."""
+def run(suite, problems, solvers, seeds, folder, arguments, cap=math.inf) -> Results:
+    """Make the runs that `folder` lacks, each ending at its target, its budget or `cap`."""
     if arguments.rerun and (folder / "runs").exists():
         shutil.rmtree(folder / "runs")
     study = Study(
         problems,
         solvers,
         seeds=range(arguments.seeds or seeds),
-        max_evaluations=suite.budget,
+        max_evaluations=lambda problem: min(suite.budget(problem), cap),
         target=suite.target,
         stop_at_target=True,
     )
@@ -95,8 +96,8 @@ def by_problem(results: Results) -> Table:
     """Tabulate the median evaluations to the target, and the runs solved where some missed."""
     cells = {}
     for key, runs in results.to_frame().groupby(["problem", "solver"]):
-        median = statistics.median(runs.evaluations_to_target.fillna(float("inf")))
-        cells[key] = "missed" if median == float("inf") else f"{median:.0f}"
+        median = statistics.median(runs.evaluations_to_target.fillna(math.inf))
+        cells[key] = "missed" if median == math.inf else f"{median:.0f}"
         if 0 < runs.solved.sum() < len(runs):
             cells[key] += f" ({runs.solved.sum()} of {len(runs)})"
     rows = [(p, *(cells.get((p, s)) for s in results.solvers)) for p in results.problems]
