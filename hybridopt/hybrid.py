@@ -19,6 +19,7 @@ from hybridopt.core import (
     Search,
     Trial,
 )
+from hybridopt.core.component import Component
 from hybridopt.core.validation import component
 from hybridopt.driver.options import Options
 from hybridopt.driver.run import Run, minimize
@@ -30,7 +31,7 @@ from hybridopt.schedules import AdaptiveSchedule
 
 
 @attrs.frozen(kw_only=True)
-class Hybrid:
+class Hybrid(Component):
     """A global and a local search, with the rules that they work under.
 
     A hybrid is itself a `GlobalSearch` and a `LocalSearch`, so it can be a stage of another. It
@@ -46,16 +47,16 @@ class Hybrid:
     """
 
     global_search: GlobalSearch | None = attrs.field(
-        factory=Portfolio, validator=component(GlobalSearch, optional=True)
+        default=Portfolio(), validator=component(GlobalSearch, optional=True)
     )
     local_search: LocalSearch | None = attrs.field(
-        factory=ModelSearch, validator=component(LocalSearch, optional=True)
+        default=ModelSearch(), validator=component(LocalSearch, optional=True)
     )
     constraint_handler: ConstraintHandler = attrs.field(
-        factory=FeasibilityRules, validator=component(ConstraintHandler)
+        default=FeasibilityRules(), validator=component(ConstraintHandler)
     )
-    repair: Repair = attrs.field(factory=SparseRepair, validator=component(Repair))
-    schedule: Schedule = attrs.field(factory=AdaptiveSchedule, validator=component(Schedule))
+    repair: Repair = attrs.field(default=SparseRepair(), validator=component(Repair))
+    schedule: Schedule = attrs.field(default=AdaptiveSchedule(), validator=component(Schedule))
 
     def __attrs_post_init__(self) -> None:
         if self.global_search is None and self.local_search is None:

@@ -68,7 +68,8 @@ def test_a_hybrid_is_a_value(hybrid):
         ({"local_search": ho.HookeJeeves}, r"Add parentheses: HookeJeeves\(\)"),
         ({"local_search": ho.CMAES()}, "It belongs in global_search="),
         ({"repair": ho.CoordinateDirections()}, r"It belongs in HookeJeeves\(directions"),
-        ({"schedule": "memetic"}, "Subclass Schedule"),
+        ({"schedule": "memetic"}, "subclass of Schedule"),
+        ({"global_search": [ho.CMAES()]}, "Portfolio"),
         ({"global_search": None, "local_search": None}, "both are None"),
     ],
 )

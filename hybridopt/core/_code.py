@@ -126,7 +126,7 @@ def _parse(source: str) -> tuple[ast.Module, frozenset[CodeType]]:
 
 def _defines(node: ast.AST, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first = min(part.lineno for part in (node, *node.decorator_list))
+        first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
         return node.name == code.co_name and first == code.co_firstlineno
     if isinstance(node, ast.Lambda) and code.co_name == "<lambda>":
         body = node.body

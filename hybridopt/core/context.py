@@ -128,19 +128,21 @@ class Context:
     @overload
     def better(self, first: Trial, second: Trial) -> bool: ...
     @overload
-    def better(self, first: Population, second: Population) -> Mask: ...
+    def better(self, first: Population, second: Population | Trial) -> Mask: ...
     def better(self, first: Any, second: Any) -> bool | Mask:
-        """Say whether `first` strictly beats `second`; for populations, member by member."""
-        if type(first) is Trial:
-            worst = max(first.violation, second.violation)
+        """Say whether `first` strictly beats `second`; for a population, member by member."""
+        if type(first) is type(second) is Trial:
+            worst = first._violation if first._violation > second._violation else second._violation
             if worst == math.inf or not (worst or self.has_nonlinear):
-                return bool(first.fun < second.fun)
+                return bool(first._fun < second._fun)
             pair = Population(self._log, np.array((first.index, second.index), dtype=np.intp))
             keys = handler_keys(self._handler, self, pair)
             return bool(keys[0] < keys[1])
-        if len(first) != len(second):
-            raise ValueError(f"Cannot pair populations of {len(first)} and {len(second)} points.")
         keys = sort_keys(self._handler, self, Population.of(first, second))
+        if type(first) is Trial:
+            raise TypeError("To compare a population with a trial, pass the population first.")
+        if type(second) is not Trial and len(first) != len(second):
+            raise ValueError(f"Cannot pair populations of {len(first)} and {len(second)} points.")
         return keys[: len(first)] < keys[len(first) :]
 
     def order(self, points: Population) -> Indices:
@@ -171,6 +173,7 @@ class Context:
 
         It comes back at the same length, with any points that the schedule wrote into it.
         """
+        population = Population.of(population)
         self.adapt(population)
         result: Population = yield population
         return result

@@ -185,7 +185,7 @@ class _Walker:
         return kind.__name__, self._named(members, use)
 
     def _instance(self, value: Any, use: _Use) -> object:
-        kind = type(value)
+        kind: Any = type(value)
         if _package(kind) in _LITERALS:
             return repr(value)
         if _package(kind) in _LIBRARIES and hasattr(value, "__wrapped__"):  # lru_cache and its kin

@@ -13,25 +13,41 @@ from hybridopt.geometry.types import Array, Indices, Mask
 
 
 class Trial:
-    """One evaluated point. Only `Context` makes them.
+    """One evaluated point, which never changes. Only `Context` makes them."""
 
-    Attributes:
-        x: Where it was evaluated, which is after any repair. Read-only.
-        fun: The objective's value; `inf` if the evaluation failed.
-        violation: The largest violation of any constraint; `inf` if the evaluation failed.
-        feasible: Whether every constraint holds to its tolerance.
-        index: Its position among the run's evaluations.
-    """
-
-    __slots__ = ("_log", "feasible", "fun", "index", "violation", "x")
+    __slots__ = ("_fun", "_index", "_log", "_violation")
 
     def __init__(self, log: Log, index: int) -> None:
         self._log = log
-        self.index = index
-        self.x: Array = log.x[index]
-        self.violation: float = log.violation.item(index)
-        self.fun: float = log.fun.item(index) if self.violation < math.inf else math.inf
-        self.feasible: bool = log.feasible.item(index)
+        self._index = index
+        self._violation: float = log.violation.item(index)
+        self._fun: float = log.fun.item(index) if self._violation < math.inf else math.inf
+
+    @property
+    def x(self) -> Array:
+        """Where it was evaluated, which is after any repair. Read-only."""
+        point: Array = self._log.x[self._index]
+        return point
+
+    @property
+    def fun(self) -> float:
+        """The objective's value; `inf` if the evaluation failed."""
+        return self._fun
+
+    @property
+    def violation(self) -> float:
+        """The largest violation of any constraint; `inf` if the evaluation failed."""
+        return self._violation
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every constraint holds to its tolerance."""
+        return bool(self._log.feasible[self._index])
+
+    @property
+    def index(self) -> int:
+        """Its position among the run's evaluations."""
+        return self._index
 
     @property
     def failed(self) -> bool:
@@ -59,6 +75,11 @@ class Population:
     @classmethod
     def of(cls, *parts: "Trial | Population") -> "Population":
         """Join trials and populations, in order."""
+        if not parts or not all(isinstance(part, Trial | Population) for part in parts):
+            raise TypeError(
+                f"Expected trials or populations from context.evaluate, but got {parts!r:.200}. "
+                "For a list of trials, write Population.of(*trials)."
+            )
         indices = [[part.index] if isinstance(part, Trial) else part.indices for part in parts]
         return cls(parts[0]._log, np.concatenate(indices))
 
@@ -108,7 +129,12 @@ class Population:
     def replace(
         self, where: int | Sequence[int] | NDArray[Any], by: "Trial | Population"
     ) -> "Population":
-        """Return a copy in which `by` takes the place of the members that `where` selects."""
+        """Return a copy in which `by` takes the place of the members that `where` selects.
+
+        With a mask, `by` may also have a member for every position, as in `np.where`.
+        """
+        if isinstance(by, Population) and len(by) == len(self) and np.asarray(where).dtype == bool:
+            by = by[np.asarray(where)]
         indices = self.indices.copy()
         indices[where] = by.index if isinstance(by, Trial) else by.indices
         return Population(self._log, indices)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
+from hybridopt.core.component import Component
 from hybridopt.core.messages import Search
 from hybridopt.core.points import Population, Trial
 from hybridopt.geometry.types import Array
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @runtime_checkable
-class GlobalSearch(Protocol):
+class GlobalSearch(Component, Protocol):
     """Explores the region, and hands on a population."""
 
     @abstractmethod
@@ -30,7 +31,7 @@ class GlobalSearch(Protocol):
 
 
 @runtime_checkable
-class LocalSearch(Protocol):
+class LocalSearch(Component, Protocol):
     """Improves one point."""
 
     @abstractmethod
@@ -39,7 +40,7 @@ class LocalSearch(Protocol):
 
 
 @runtime_checkable
-class DirectionSet(Protocol):
+class DirectionSet(Component, Protocol):
     """Chooses the directions that a pattern search polls."""
 
     @abstractmethod
@@ -55,7 +56,7 @@ class DirectionSet(Protocol):
 
 
 @runtime_checkable
-class ConstraintHandler(Protocol):
+class ConstraintHandler(Component, Protocol):
     """Orders evaluated points by objective and violation.
 
     A handler never sees a failed point, and is not asked where there is nothing to trade: points
@@ -75,7 +76,7 @@ class ConstraintHandler(Protocol):
 
 
 @runtime_checkable
-class Repair(Protocol):
+class Repair(Component, Protocol):
     """Brings proposed points into the region.
 
     One that needs evaluations also defines the generator `correct(context, points)`, which gets
@@ -88,7 +89,7 @@ class Repair(Protocol):
 
 
 @runtime_checkable
-class Schedule(Protocol):
+class Schedule(Component, Protocol):
     """Decides which search runs when, on what share of the budget."""
 
     @abstractmethod

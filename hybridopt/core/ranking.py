@@ -18,6 +18,8 @@ _WORST = float(np.finfo(np.float64).max)
 
 def sort_keys(handler: ConstraintHandler, context: Context, points: Population) -> Array:
     """Return numbers that order `points` as `handler` does, with failed points last."""
+    if type(points) is not Population:
+        points = Population.of(points)
     failed = points.failed
     if np.count_nonzero(failed):
         keys = np.full(len(points), np.inf)

@@ -14,6 +14,19 @@ from hybridopt.core.points import Population, Trial
 if TYPE_CHECKING:
     from hybridopt.core.context import Context
 
+# Words in Python's own errors that give away a common mistake in a search, and the cure.
+_CURES = {
+    "generator": "Is `yield from` missing before context.evaluate, evaluate_batch or publish?",
+    "read-only": "Evaluated points cannot be changed. Work on a copy: `trial.x.copy()`.",
+    "'Population' object does not support": "Use `population.replace(where, by)`.",
+}
+
+
+def _add_cure(error: Exception) -> None:
+    for words, cure in _CURES.items():
+        if words in str(error) and cure not in getattr(error, "__notes__", ()):
+            error.add_note(cure)
+
 
 class Stage:
     """A search under way, made by `Context.start_global` or `Context.start_local`.
@@ -95,6 +108,9 @@ class Stage:
                 if isinstance(stop.value, Trial):
                     self._best, self._unranked = stop.value, []
                 break
+            except (AttributeError, TypeError, ValueError) as error:
+                _add_cure(error)
+                raise
             if type(message) is Request:
                 if (left := scope.budget - scope.used) < message.limit:
                     message.limit = left

@@ -56,7 +56,11 @@ def check_component(name: str, value: object, protocol: type) -> None:
     missing = [method for method in sorted(required) if not _has(value, method)]
     if missing:
         fits = [slot for method, slot in _SLOTS.items() if _has(value, method)]
-        cure = f"It belongs in {fits[0]}" if fits else f"Subclass {protocol.__name__}"
+        cure = f"Pass an instance of a built-in one, or of your own subclass of {protocol.__name__}"
+        if fits:
+            cure = f"It belongs in {fits[0]}"
+        elif isinstance(value, list | tuple) and "explore" in required:
+            cure = "For several, use Portfolio(searches=[...])"
         raise TypeError(
             f"{name} needs a {protocol.__name__}, but {value!r} has no method "
             f"{' or '.join(missing)}. {cure}."

@@ -88,7 +88,10 @@ class Evaluator:
     def _values(self, argument: Any, fun: float) -> list[Array] | None:
         if not self._constraints or not math.isfinite(fun):
             return None
-        return [_floats(name, call(_own(argument))).ravel() for name, call in self._constraints]
+        return [
+            _floats(name, _no_verdict(name, call(_own(argument)))).ravel()
+            for name, call in self._constraints
+        ]
 
     def _from_outputs(self, output: Any, count: int) -> list[Outcome]:
         funs = _table("The objective", self._objective(_own(output)), count)
@@ -97,7 +100,10 @@ class Evaluator:
                 f"The objective is vectorized and must return one value for each of its {count} "
                 f"rows, but returned shape {funs.shape}."
             )
-        tables = [_table(name, call(_own(output)), count) for name, call in self._constraints]
+        tables = [
+            _table(name, _no_verdict(name, call(_own(output))), count)
+            for name, call in self._constraints
+        ]
         return [
             (fun, [table[row] for table in tables] if tables and math.isfinite(fun) else None, None)
             for row, fun in enumerate(funs.ravel().tolist())
@@ -132,6 +138,15 @@ def _floats(source: str, value: Any) -> Array:
         return raw.astype(np.float64, copy=False)
     cure = " Is a return statement missing?" if value is None else ""
     raise TypeError(f"{source} must give real numbers, but gave {value!r:.200}.{cure}")
+
+
+def _no_verdict(source: str, value: Any) -> Any:
+    if isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_:
+        raise TypeError(
+            f"{source} gave True or False. Return the quantity itself and put its limit in the "
+            "constraint: Inequality(lambda x: x[0], lower=0.5), not lambda x: x[0] >= 0.5."
+        )
+    return value
 
 
 def _is_real(value: object) -> bool:

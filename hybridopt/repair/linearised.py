@@ -23,7 +23,7 @@ class LinearisedRepair(Repair):
         steps: The most steps that one point gets.
     """
 
-    linear: Repair = attrs.field(factory=SparseRepair, validator=component(Repair))
+    linear: Repair = attrs.field(default=SparseRepair(), validator=component(Repair))
     steps: int = attrs.field(default=4, validator=integer(1))
 
     def repair(self, context: Context, points: Array) -> Array:

@@ -53,6 +53,17 @@ def test_rows_of_scores_compare_like_tuples():
     assert bench.context.order(bench.evaluate(rows)).tolist() == expected
 
 
+def test_a_population_compares_with_one_trial_and_takes_replacements_by_mask():
+    bench = Bench(LINE)
+    old, new = (bench.evaluate([[x, 1 - x] for x in xs]) for xs in ([0.5, 0.25], [0.75, 0.125]))
+    assert bench.context.better(new, old[0]).tolist() == [False, True]
+    wins = bench.context.better(new, old)
+    assert old.replace(wins, new).fun.tolist() == [0.5, 0.125]
+    assert old.replace(wins, new[wins]).fun.tolist() == [0.5, 0.125]
+    with pytest.raises(AttributeError):
+        old[0].fun = 0.0
+
+
 def test_a_stage_pauses_resumes_and_keeps_to_its_budget():
     bench = Bench(LINE)
     stage = bench.context.start_global(Sampler(), budget=30)
@@ -92,6 +103,21 @@ class NoGenerator:
         context.evaluate([0.5, 0.5])
 
 
+class ForgetsYieldFrom:
+    def explore(self, context):
+        yield from context.evaluate(context.evaluate([0.5, 0.5]).x)
+
+
+class ChangesAPoint:
+    def explore(self, context):
+        (yield from context.evaluate([0.5, 0.5])).x[0] = 1
+
+
+class PublishesAList:
+    def explore(self, context):
+        yield from context.publish([(yield from context.evaluate([0.5, 0.5]))])
+
+
 @attrs.frozen
 class Proposes:
     point: list
@@ -104,11 +130,14 @@ class Proposes:
     ("search", "words"),
     [
         (PlainYield(), "yield from"),
+        (ForgetsYieldFrom(), "`yield from` missing"),
+        (ChangesAPoint(), "Work on a copy"),
+        (PublishesAList(), r"Population.of\(\*trials"),
         (NoGenerator(), "must be a generator"),
         (Proposes([np.nan, 0.0]), "proposed NaN"),
         (Proposes([[0.5, 0.5]]), "evaluate_batch"),
     ],
 )
 def test_a_mistake_in_a_search_is_named(search, words):
-    with pytest.raises((TypeError, ValueError), match=words):
+    with pytest.raises((AttributeError, TypeError, ValueError), match=words):
         ho.Hybrid(global_search=search, local_search=None).minimize(LINE, max_evaluations=9)

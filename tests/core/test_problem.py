@@ -148,3 +148,9 @@ def test_the_tolerance_decides_feasibility(own, shared, feasible):
     problem = ho.Problem(square, BOX, constraint, tolerance=shared)
     result = ho.Hybrid().minimize(problem, max_evaluations=5, seed=0)
     assert (result.feasible, result.success, result.violation) == (feasible, feasible, 0.05)
+
+
+def test_a_constraint_that_returns_a_verdict_is_refused():
+    problem = ho.Problem(square, BOX, ho.Inequality(lambda x: x[0] >= 0.5, upper=0))
+    with pytest.raises(TypeError, match="True or False"):
+        ho.Hybrid().minimize(problem, max_evaluations=5)
