@@ -25,7 +25,7 @@ class CMAES(GlobalSearch):
     Args:
         population_size: The samples in a generation of the first run (lambda). Default:
             `4 + 3 log(d)` in `d` free dimensions.
-        step_size: The standard deviation at the start (sigma), in units of `region.scale`.
+        step_size: The standard deviation at the start (sigma), as a share of the region's width.
         restarts: Whether to start again, with twice the population, when a run has ended.
         bipop: Whether half the evaluations go to restarts with small populations and steps.
         abandon: A run ends early once its recent values differ by less than this share of their
@@ -50,17 +50,20 @@ class CMAES(GlobalSearch):
             yield from context.publish((yield from context.evaluate_batch(region.center[None])))
             return
         base = self.population_size or 4 + int(3 * math.log(region.dimension))
-        yield from self.descend(context, context.initial_points(1)[0], self.step_size, base)
+        # A simplex is far smaller than its bounds suggest. A unit box has a variance of 1/12.
+        variance = region.to_free(region.sample(rng, 16)).var(axis=0, ddof=1).mean()
+        step_size = self.step_size * (min(math.sqrt(12 * variance), 1.0) or 1.0)
+        yield from self.descend(context, context.initial_points(1)[0], step_size, base)
         large, spent_large, spent_small = base, 0, context.used
         while self.restarts:
             start, before = region.sample(rng, 1)[0], context.used
             if spent_large <= spent_small or not self.bipop:
                 large = min(2 * large, 512 * base)
-                yield from self.descend(context, start, self.step_size, large)
+                yield from self.descend(context, start, step_size, large)
                 spent_large += context.used - before
             else:
                 size = int(base * (large / base / 2) ** (rng.random() ** 2))
-                yield from self.descend(context, start, self.step_size / 100 ** rng.random(), size)
+                yield from self.descend(context, start, step_size / 100 ** rng.random(), size)
                 spent_small += context.used - before
 
     def descend(self, context: Context, start: Array, step_size: float, size: int) -> Search[None]:
@@ -94,4 +97,5 @@ class CMAES(GlobalSearch):
         if not overshoot.any():
             return order
         further = np.searchsorted(np.sort(overshoot), overshoot)
-        return order[np.argsort(np.arange(len(order)) + further[order], kind="stable")]
+        # A weight of 1 could cancel the order; a far smaller one lets the mean drift outside.
+        return order[np.argsort(np.arange(len(order)) + 0.6 * further[order], kind="stable")]

@@ -50,13 +50,13 @@ class Portfolio(GlobalSearch):
         charged = dict.fromkeys(stages, 0.0)
         turn = 10 * (context.region.dimension + 1)
         record: Trial | None = None
-        leader, favoured_until = None, 0
+        leader, favoured_until = None, 0.0
         while running := [stage for stage in stages if not stage.done]:
             stage = min(running, key=charged.__getitem__)
             before = stage.used
             yield from stage.advance(evaluations=turn)
             best = stage.best
             if best is not None and (record is None or context.better(best, record)):
-                record, leader, favoured_until = best, stage, 2 * stage.used
+                record, leader, favoured_until = best, stage, 1.2 * stage.used
             favoured = stage is leader and stage.used <= favoured_until
             charged[stage] += (stage.used - before) / (self.leader_weight if favoured else 1.0)

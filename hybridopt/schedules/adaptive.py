@@ -1,4 +1,6 @@
-"""The default schedule: local first, then whichever search makes progress."""
+"""The default schedule: local first, then global, with polishing and restarts in between."""
+
+import math
 
 import attrs
 import numpy as np
@@ -6,91 +8,135 @@ import numpy as np
 from hybridopt.core import Context, GlobalSearch, LocalSearch, Schedule, Search, Stage, Trial
 from hybridopt.core.validation import flag, number
 
-import os
-T = dict(head=200, credit=30, win=3, ab=0.1, near=1e-3, reserve=100, lead=0.5) | eval(f"dict({os.environ.get('GT', '')})")
+# Lengths are in gradients: `d + 1` evaluations, in `d` free dimensions.
+_UNBROKEN = 200  # the most that a local search runs without a pause
+_RESERVE = 100  # kept for the last polish
+_TURN = 10
+_WINDOW = 3  # over which a restart's pace is judged
 
 
 @attrs.frozen(kw_only=True)
 class AdaptiveSchedule(Schedule):
-    """Starts locally, then explores, with a share kept for polishing and for local restarts."""
+    """Starts locally, then gives the global search all but a dwindling local `allowance`.
+
+    The first local search solves most smooth problems. If it has not converged after 200
+    evaluations for each free dimension, it goes on with a quarter of the evaluations until another
+    search overtakes it. The allowance goes to polishing each new best point, and otherwise to
+    restarts. A restart that finds a better minimum is free, and a `hopeless` one is dropped.
+
+    The stages are labelled `local`, `global`, `polish` and `restart`.
+
+    Args:
+        local_first: Whether to begin with a local search, from `x0` or else the region's centre.
+        restarts: Whether to run the local search from random points.
+        polish: Whether to run it from the global search's best points, the last one included.
+        local_effort: The factor in `allowance`. Raise it where the objective is so slow that the
+            local search's own time does not matter, and has few minima.
+    """
 
     local_first: bool = attrs.field(default=True, validator=flag)
     restarts: bool = attrs.field(default=True, validator=flag)
     polish: bool = attrs.field(default=True, validator=flag)
-    local_share: float = attrs.field(default=0.08, validator=number(0, 1, "[)"))
-    nonlinear_local_share: float = attrs.field(default=0.5, validator=number(0, 1, "[)"))
+    local_effort: float = attrs.field(default=2.5, validator=number(0))
 
     def run(
         self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
     ) -> Search[None]:
         """Share the budget between the two searches."""
         region = context.region
-        unit = region.dimension + 1
-        reserve = min(T["reserve"] * unit, context.remaining // 20)
-        share = self.nonlinear_local_share if context.has_nonlinear else self.local_share
+        if not region.dimension:
+            yield from context.evaluate(region.center)
+            return
+        gradient = region.dimension + 1
+        reserve = min(_RESERVE * gradient, context.remaining // 20)
         explorer = context.start_global(global_search)
-        leader: Stage | None = None  # the local search that reached the best point
-        credit = 0.0
-        if self.local_first or not region.dimension:
-            start = yield from context.evaluate(context.starts[0] if len(context.starts) else region.center)
-            if not region.dimension:
-                return
-            leader = context.start_local(local_search, start)
-            yield from leader.advance(evaluations=T["head"] * unit)
-            credit = T["credit"] * unit
+        first = None
+        if self.local_first:
+            start = yield from context.evaluate([*context.starts, region.center][0])
+            if not start.failed:
+                first = context.start_local(local_search, start)
+                yield from first.advance(evaluations=_UNBROKEN * gradient)
+        latest, spent = first, 0
+
         while context.remaining:
-            best = context.best
-            leading = leader is not None and best is not None and _holds(context, leader, best)
-            closing = context.remaining <= reserve or explorer.done
-            before = context.used
-            if leader is not None and leading and not leader.done and (credit > 0 or closing):
-                yield from leader.advance(evaluations=10 * unit)
-                credit -= (context.used - before) * share / (1 - share)
-            elif self.polish and best is not None and not leading and (credit > 0 or closing):
-                leader = context.start_local(local_search, best, name="polish")
-                yield from leader.advance(evaluations=T.get("pol", 20) * unit)
-                credit -= context.used - before
-            elif self.restarts and credit > 0 and not closing:
-                start = yield from context.evaluate(region.sample(context.rng, 1)[0])
-                stage = context.start_local(local_search, start, name="restart")
-                yield from self._race(context, stage, best)
+            best, before = context.best, context.used
+            holder = latest if _holds(context, latest, best) else None
+            closing = explorer.done or context.remaining <= reserve
+            due = closing or spent < self.allowance(context, explorer.used)
+            if holder is not None and not holder.done:
+                owed = holder is first and holder.used < _UNBROKEN * gradient + explorer.used / 3
+                if owed or due:
+                    yield from holder.advance(evaluations=_TURN * gradient)
+                    spent += 0 if owed else context.used - before
+                    continue
+            if due and self.polish and holder is None and best is not None:
+                latest = context.start_local(local_search, best, name="polish")
+                yield from latest.advance(evaluations=2 * _TURN * gradient)
+                spent += context.used - before
+            elif due and self.restarts and not closing:
+                stage = yield from self._restart(context, local_search, best)
                 found = stage.best
-                if found is not None and (best is None or context.better(found, best)):
-                    leader = stage
-                    if best is None or not _near(context, found, best):
+                if found is not None and _holds(context, stage, context.best):
+                    latest = stage
+                    if best is not None and _surpasses(context, found, best):
                         continue
-                credit -= max(context.used - before, 1)
+                spent += max(context.used - before, 1)
             elif explorer.done:
                 return
             else:
-                yield from explorer.advance(evaluations=min(10 * unit, max(context.remaining - reserve, 1)))
-                credit += (context.used - before) * share / (1 - share)
+                turn = min(_TURN * gradient, max(context.remaining - reserve, 1))
+                yield from explorer.advance(evaluations=turn)
 
-    def _race(self, context: Context, stage: Stage, rival: Trial | None) -> Search[None]:
-        unit = context.region.dimension + 1
-        window = T["win"] * unit * (T.get("nl", 3) if context.has_nonlinear else 1)
-        while not stage.done and stage.used < T["head"] * unit:
-            old = stage.best
+    def allowance(self, context: Context, explored: int) -> float:
+        """Return what polishing and restarts may spend while the global search spends `explored`.
+
+        It grows as a square root, so that restarts come early and then ever more seldom. With
+        nonlinear constraints, which populations follow poorly, it keeps pace with `explored`.
+        """
+        gradient = context.region.dimension + 1
+        dwindling = self.local_effort * math.sqrt(gradient * (explored + 150 * gradient))
+        return dwindling + explored * context.has_nonlinear
+
+    def hopeless(self, context: Context, old: Trial, new: Trial, rival: Trial) -> bool:
+        """Say whether to drop a restart that has lately gone from `old` to `new`.
+
+        It is dropped if it has come to the best point, `rival`, or would need more than ten times
+        as long again to catch up with it.
+        """
+        if context.better(new, rival) or old.feasible != new.feasible:
+            return False
+        if _near(context, new, rival):
+            return True
+        if new.feasible:
+            return 10 * (old.fun - new.fun) <= new.fun - rival.fun
+        return 10 * (old.violation - new.violation) <= new.violation - rival.violation
+
+    def _restart(self, context: Context, search: LocalSearch, rival: Trial | None) -> Search[Stage]:
+        gradient = context.region.dimension + 1
+        # Between its feasible points, a search along curved constraints shows no progress.
+        window = _WINDOW * gradient * (3 if context.has_nonlinear else 1)
+        old = yield from context.evaluate(context.region.sample(context.rng, 1)[0])
+        stage = context.start_local(search, old, name="restart")
+        while not (old.failed or stage.done) and stage.used < _UNBROKEN * gradient:
             yield from stage.advance(evaluations=window)
-            new = stage.best
-            if rival is None or old is None or new is None or context.better(new, rival):
-                continue
-            if new.failed or _near(context, new, rival):
-                return
-            if old.feasible:
-                gain, gap = old.fun - new.fun, new.fun - rival.fun
-            elif not new.feasible:
-                gain, gap = old.violation - new.violation, new.violation - rival.violation
-            else:
-                continue
-            if gain <= T["ab"] * gap:
-                return
+            new = stage.best or old
+            if rival is not None and self.hopeless(context, old, new, rival):
+                break
+            old = new
+        return stage
 
 
-def _holds(context: Context, stage: Stage, best: Trial) -> bool:
-    own = stage.best
-    return own is not None and not context.better(best, own)
+def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:
+    """Whether the stage has a point as good as the run's best."""
+    own = None if stage is None else stage.best
+    if own is None or best is None:
+        return False
+    return own.index == best.index or not context.better(best, own)
+
+
+def _surpasses(context: Context, found: Trial, best: Trial) -> bool:
+    return context.better(found, best) and not _near(context, found, best)
 
 
 def _near(context: Context, first: Trial, second: Trial) -> bool:
-    return bool(np.abs((first.x - second.x) / context.region.scale).max() < T["near"])
+    return bool(np.abs((first.x - second.x) / context.region.scale).max() < 1e-3)
