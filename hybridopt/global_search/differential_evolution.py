@@ -89,7 +89,7 @@ class DifferentialEvolution(GlobalSearch):
                 mutants = self.mutate(context, members.x, archive, factors)
                 points = self.cross(context, members.x, mutants, rates)
                 points = self.confine(context, members.x, points)
-                children = yield from context.evaluate_batch(points)
+                children = yield from self.evaluate(context, members, points)
 
                 won = context.better(children, members)
                 if won.any():
@@ -144,3 +144,7 @@ class DifferentialEvolution(GlobalSearch):
         region = context.region
         held = np.clip(points, np.maximum(region.lower, -1e100), np.minimum(region.upper, 1e100))
         return np.where(held == points, points, (held + parents) / 2)
+
+    def evaluate(self, context: Context, parents: Population, points: Array) -> Search[Population]:
+        """Turn each parent's trial point into an evaluated child."""
+        return (yield from context.evaluate_batch(points))

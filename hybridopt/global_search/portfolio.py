@@ -28,7 +28,7 @@ def _check_searches(instance: object, attribute: Any, searches: tuple[object, ..
 class Portfolio(GlobalSearch):
     """Runs several searches by turns, and favours the one that has found the best point.
 
-    The leader loses its favour once it has doubled its evaluations without a better point. The
+    The leader loses its favour once it has spent a fifth more evaluations without a better point. The
     searches do not see each other's points. In the history each is labelled by its class.
 
     Args:
@@ -42,7 +42,7 @@ class Portfolio(GlobalSearch):
         converter=_as_tuple,
         validator=_check_searches,
     )
-    leader_weight: float = attrs.field(default=4.0, validator=number(1))
+    leader_weight: float = attrs.field(default=3.0, validator=number(1))
 
     def explore(self, context: Context) -> Search[None]:
         """Advance whichever search is furthest behind its share, until all have ended."""

@@ -5,9 +5,10 @@ import math
 import attrs
 import numpy as np
 
-from hybridopt.core import Context
+from hybridopt.core import Context, Population, Search
 from hybridopt.core.validation import flag, number
 from hybridopt.geometry import Array
+from hybridopt.global_search._balance import balance_curve, balance_rows
 from hybridopt.global_search.differential_evolution import DifferentialEvolution
 
 
@@ -23,7 +24,9 @@ class SparseDifferentialEvolution(DifferentialEvolution):
             converge fastest, and good values of single variables are lost.
         leap_rate: The share of mutants whose factor is 1. A whole difference between two minima
             of a variable often leads to a third, where a fraction of it leads uphill.
-        balanced: Whether to `balance` each trial point before the repair sees it.
+        balanced: Whether an equality's excess is taken back from the variable whose move added
+            most to it, so that the others keep their values. This serves linear equalities that
+            share no variables, and a lone nonlinear one, which costs a few evaluations a child.
     """
 
     max_crossover_rate: float = attrs.field(default=0.4, validator=number(0, 1))
@@ -39,25 +42,10 @@ class SparseDifferentialEvolution(DifferentialEvolution):
         leaps = context.rng.random(len(factors)) < self.leap_rate
         return np.where(leaps, 1.0, factors), np.minimum(rates, self.max_crossover_rate)
 
-    def confine(self, context: Context, parents: Array, points: Array) -> Array:
-        """Bring the points within the bounds, then balance them."""
-        points = super().confine(context, parents, points)
-        return self.balance(context, parents, points) if self.balanced else points
-
-    def balance(self, context: Context, parents: Array, points: Array) -> Array:
-        """Take an equality's excess back from the variable whose move added most to it.
-
-        The variables that did not move keep the values that made the parent good. A point in
-        which only one moved is left to the repair, as are equalities that share variables.
-        """
-        rows, targets = context.region.equalities
-        involved = rows != 0
-        apart = ~involved[:, involved.sum(axis=0) > 1].any(axis=1) & (involved.sum(axis=1) > 1)
-        points = points.copy()
-        for row, target in zip(rows[apart], targets[apart], strict=True):
-            excess = points @ row - target
-            blame = (points - parents) * row * np.sign(excess)[:, None]
-            which = np.flatnonzero((np.count_nonzero(blame, axis=1) > 1) & (blame.max(axis=1) > 0))
-            culprits = blame[which].argmax(axis=1)
-            points[which, culprits] -= excess[which] / row[culprits]
-        return points
+    def evaluate(self, context: Context, parents: Population, points: Array) -> Search[Population]:
+        """Balance the trial points, and evaluate them."""
+        if self.balanced:
+            points = balance_rows(context.region, parents.x, points)
+            if len(context.tolerances[0]) == 1:
+                return (yield from balance_curve(context, parents, points))
+        return (yield from context.evaluate_batch(points))

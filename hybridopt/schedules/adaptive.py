@@ -91,11 +91,11 @@ class AdaptiveSchedule(Schedule):
         """Return what polishing and restarts may spend while the global search spends `explored`.
 
         It grows as a square root, so that restarts come early and then ever more seldom. With
-        nonlinear constraints, which populations follow poorly, it keeps pace with `explored`.
+        nonlinear constraints, which populations follow poorly, it is five times as large.
         """
         gradient = context.region.dimension + 1
-        dwindling = self.local_effort * math.sqrt(gradient * (explored + 150 * gradient))
-        return dwindling + explored * context.has_nonlinear
+        effort = self.local_effort * (5 if context.has_nonlinear else 1)
+        return effort * math.sqrt(gradient * (explored + 150 * gradient))
 
     def hopeless(self, context: Context, old: Trial, new: Trial, rival: Trial) -> bool:
         """Say whether to drop a restart that has lately gone from `old` to `new`.
