@@ -65,7 +65,7 @@ from hybridopt.handlers import (
 from hybridopt.hybrid import Hybrid
 from hybridopt.interop import ScipyLocalSearch, scipy_method
 from hybridopt.local_search import HookeJeeves, ModelSearch, NelderMead, SimplexAdaptiveHookeJeeves
-from hybridopt.repair import BoundsRepair, LinearisedRepair, ProjectionRepair, SparseRepair
+from hybridopt.repair import BoundsRepair, LinearizedRepair, ProjectionRepair, SparseRepair
 from hybridopt.schedules import AdaptiveSchedule, GlobalThenLocal, Memetic
 
 __all__ = [
@@ -100,7 +100,7 @@ __all__ = [
     "InfeasibleError",
     "LinearEquality",
     "LinearInequality",
-    "LinearisedRepair",
+    "LinearizedRepair",
     "LocalSearch",
     "Memetic",
     "ModelSearch",

@@ -32,7 +32,7 @@ def ga_hj() -> Hybrid:
             acceleration=2.5,
             always_shrink=True,
             scaled=False,
-            linearise=False,
+            linearize=False,
         )
     )
 

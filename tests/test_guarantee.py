@@ -49,7 +49,7 @@ LOCAL = [
     ho.HookeJeeves(directions=ho.ExchangeDirections()),
     ho.HookeJeeves(directions=ho.RandomOrthonormalDirections(), batch=True),
 ]
-REPAIRS = [ho.SparseRepair(), ho.ProjectionRepair(), ho.LinearisedRepair()]
+REPAIRS = [ho.SparseRepair(), ho.ProjectionRepair(), ho.LinearizedRepair()]
 SCHEDULES = [ho.AdaptiveSchedule(), ho.GlobalThenLocal(), ho.Memetic()]
 HANDLERS = [getattr(ho.handlers, name)() for name in ho.handlers.__all__]
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # Where a diverging search is held, so that squares of coordinates stay finite.
 _FAR = 1e100
+_FLOAT = np.dtype(np.float64)
 
 
 class Context:
@@ -44,6 +45,7 @@ class Context:
         self.starts = starts
         self.has_nonlinear = log.has_nonlinear
         self._log = log
+        self._shape = (log.region.size,)
         self._handler = handler
         self._repairs: tuple[Repair, ...] = (repair,)
         self._correct = getattr(repair, "correct", None) if log.has_nonlinear else None
@@ -58,8 +60,8 @@ class Context:
 
     def evaluate(self, x: ArrayLike) -> Search[Trial]:
         """Repair and evaluate one point. A known point costs nothing."""
-        point = np.asarray(x, dtype=np.float64)
-        if point.shape != (self.region.size,):
+        point = np.asarray(x, _FLOAT)
+        if point.shape != self._shape:
             raise ValueError(
                 f"context.evaluate takes one point of shape ({self.region.size},), but got "
                 f"{point.shape}. For several, use context.evaluate_batch."

@@ -32,8 +32,10 @@ class Log:
         # An absolute tolerance alone would pass anything on a row in tiny units.
         tolerance = problem.tolerance * np.minimum(region.row_scale, 1.0)
         self.linear_rows = Rows(region.row_lower, region.row_upper, tolerance)
-        self._bounds = Rows(
-            region.lower, region.upper, problem.tolerance * np.minimum(region.scale, 1.0)
+        self._region_rows = Rows(
+            np.append(region.row_lower, region.lower),
+            np.append(region.row_upper, region.upper),
+            np.append(tolerance, problem.tolerance * np.minimum(region.scale, 1.0)),
         )
         self.nonlinear_rows = Rows(np.empty(0), np.empty(0), np.empty(0))
         self.sizes: tuple[int, ...] | None = None
@@ -44,9 +46,10 @@ class Log:
         self.x = read_only(self._x)
         self.fun = np.empty(64)
         self.constraints = np.empty((64, 0))
-        self.violation = np.empty(64)
-        self.feasible = np.empty(64, dtype=np.bool_)
-        self.inside = np.empty(64, dtype=np.bool_)
+        # These three are filled in advance with what holds for most points.
+        self.violation = np.zeros(64)
+        self.feasible = np.ones(64, dtype=np.bool_)
+        self.inside = np.ones(64, dtype=np.bool_)
         self.stage = np.empty(64, dtype=np.int32)
         self.stage_codes: dict[str, int] = {}
         self.improvements: list[int] = []
@@ -77,29 +80,34 @@ class Log:
         index = self.count
         if index == len(self.fun):
             self._grow()
+        shortfall = 0.0
+        if self.has_nonlinear or not (inside and math.isfinite(fun)):
+            shortfall = self._judge(index, x, inside, fun, values)
+        self._x[index] = x
+        self.fun[index] = fun
+        self.stage[index] = stage
+        if (shortfall, fun) < self._best and shortfall < math.inf:
+            self._best = shortfall, fun
+            self.improvements.append(index)
+        self.count = index + 1
+        return index
+
+    def _judge(
+        self, index: int, x: Array, inside: bool, fun: float, values: Sequence[Array] | None
+    ) -> float:
+        """Store how a point meets the constraints. Return its violation, or 0 if feasible."""
         violation, feasible = 0.0, True
         if self.has_nonlinear:
             violation, feasible = self._store_constraints(index, values)
         if not inside:
-            for worst, tolerable in (
-                self.linear_rows.judge(self.region.matrix @ x),
-                self._bounds.judge(x),
-            ):
-                violation, feasible = max(violation, worst), feasible and tolerable
+            worst, tolerable = self._region_rows.judge(np.concatenate([self.region.matrix.dot(x), x]))
+            violation, feasible = max(violation, worst), feasible and tolerable
         if not math.isfinite(fun):
             violation, feasible = math.inf, False
-        self._x[index] = x
-        self.fun[index] = fun
         self.violation[index] = violation
         self.feasible[index] = feasible
         self.inside[index] = inside
-        self.stage[index] = stage
-        key = (0.0 if feasible else violation, fun)
-        if key < self._best and violation < math.inf:
-            self._best = key
-            self.improvements.append(index)
-        self.count = index + 1
-        return index
+        return 0.0 if feasible else violation
 
     def check(self, values: Sequence[Array] | None) -> None:
         """Raise what `append` would raise for these constraint values, and change nothing."""
@@ -166,9 +174,9 @@ class Log:
         self._x = _doubled(self._x)
         self.x = read_only(self._x)
         self.constraints = _doubled(self.constraints)
-        self.violation = _doubled(self.violation)
-        self.feasible = _doubled(self.feasible)
-        self.inside = _doubled(self.inside)
+        self.violation = _doubled(self.violation, 0.0)
+        self.feasible = _doubled(self.feasible, True)
+        self.inside = _doubled(self.inside, True)
         self.stage = _doubled(self.stage)
         self.fun = _doubled(self.fun)
 
@@ -178,7 +186,9 @@ def _says_failed(values: Sequence[Array]) -> bool:
     return any(len(value) == 1 and not math.isfinite(value[0]) for value in values)
 
 
-def _doubled(array: NDArray[T]) -> NDArray[T]:
+def _doubled(array: NDArray[T], fill: float | None = None) -> NDArray[T]:
     larger = np.empty((2 * len(array), *array.shape[1:]), dtype=array.dtype)
     larger[: len(array)] = array
+    if fill is not None:
+        larger[len(array) :] = fill
     return larger

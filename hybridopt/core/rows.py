@@ -10,6 +10,7 @@ class Rows:
 
     def __init__(self, lower: Array, upper: Array, tolerance: Array) -> None:
         self.lower, self.upper, self.tolerance = lower, upper, tolerance
+        self._loosest = float(tolerance.max(initial=0.0))
         equal = np.flatnonzero(lower == upper)
         above = np.flatnonzero((lower != upper) & np.isfinite(upper))
         below = np.flatnonzero((lower != upper) & np.isfinite(lower))
@@ -37,4 +38,4 @@ class Rows:
             return 0.0, True
         excess = np.maximum(self.lower - values, values - self.upper)
         worst = max(excess.item(excess.argmax()), 0.0)
-        return worst, not np.count_nonzero(excess > self.tolerance)
+        return worst, worst <= self._loosest and not np.count_nonzero(excess > self.tolerance)

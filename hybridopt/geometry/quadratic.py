@@ -39,7 +39,7 @@ def _in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, flo
     return -radius * (vectors @ step), floor + shift * size
 
 
-def minimise_quadratic(
+def minimize_quadratic(
     gradient: Array, hessian: Array, normals: Array, slack: Array, fixed: Array, start: Array
 ) -> Array:
     """Improve `start` within the unit ball, `normals @ s <= slack` and `fixed @ (s - start) == 0`.
@@ -58,7 +58,7 @@ def minimise_quadratic(
         reduced = normals @ free
         lengths = np.linalg.norm(reduced, axis=1)
         keep = lengths > 1e-9
-        return base + free @ minimise_quadratic(
+        return base + free @ minimize_quadratic(
             (gradient + hessian @ base) @ free,
             free.T @ hessian @ free,
             reduced[keep] / lengths[keep, None],

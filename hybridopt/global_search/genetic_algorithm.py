@@ -43,10 +43,10 @@ class GeneticAlgorithm(GlobalSearch):
     elites: int = attrs.field(default=2, validator=integer(0))
     crossover_fraction: float = attrs.field(default=0.8, validator=number(0, 1))
     selection: Selection = attrs.field(
-        factory=StochasticUniformSelection, validator=component(Selection)
+        default=StochasticUniformSelection(), validator=component(Selection)
     )
-    crossover: Crossover = attrs.field(factory=ScatteredCrossover, validator=component(Crossover))
-    mutation: Mutation = attrs.field(factory=GaussianMutation, validator=component(Mutation))
+    crossover: Crossover = attrs.field(default=ScatteredCrossover(), validator=component(Crossover))
+    mutation: Mutation = attrs.field(default=GaussianMutation(), validator=component(Mutation))
     start_in_box: bool = attrs.field(default=False, validator=flag)
 
     def __attrs_post_init__(self) -> None:

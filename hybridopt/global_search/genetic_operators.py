@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, Population
+from hybridopt.core.component import Component
 from hybridopt.core.validation import integer, number
 from hybridopt.geometry import Array, Indices
 
 
 @runtime_checkable
-class Selection(Protocol):
+class Selection(Component, Protocol):
     """Chooses parents."""
 
     @abstractmethod
@@ -21,7 +22,7 @@ class Selection(Protocol):
 
 
 @runtime_checkable
-class Crossover(Protocol):
+class Crossover(Component, Protocol):
     """Makes a child from two parents."""
 
     @abstractmethod
@@ -30,7 +31,7 @@ class Crossover(Protocol):
 
 
 @runtime_checkable
-class Mutation(Protocol):
+class Mutation(Component, Protocol):
     """Makes a child from one parent."""
 
     @abstractmethod

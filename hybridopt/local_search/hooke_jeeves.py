@@ -9,7 +9,7 @@ from hybridopt.core import Context, DirectionSet, LocalSearch, Search, Trial
 from hybridopt.core.validation import component, flag, number
 from hybridopt.directions import TangentConeDirections
 from hybridopt.geometry import Array
-from hybridopt.local_search._linearise import linearised
+from hybridopt.local_search._linearize import linearized
 from hybridopt.local_search.model.known import model_step
 
 
@@ -34,12 +34,12 @@ class HookeJeeves(LocalSearch):
         batch: Poll all directions at once, so that workers can share them. It takes more
             evaluations.
         model_step: Before each poll, try the minimum of a quadratic model of the known points.
-        linearise: Correct each point that breaks a nonlinear constraint with `LinearisedRepair`,
+        linearize: Correct each point that breaks a nonlinear constraint with `LinearizedRepair`,
             so that the search can move along it. The corrections cost evaluations.
     """
 
     directions: DirectionSet = attrs.field(
-        factory=TangentConeDirections, validator=component(DirectionSet)
+        default=TangentConeDirections(), validator=component(DirectionSet)
     )
     step_size: float = attrs.field(default=0.1, validator=number(0, ends="()"))
     min_step_size: float = attrs.field(default=1e-12, validator=number(0, ends="()"))
@@ -49,11 +49,11 @@ class HookeJeeves(LocalSearch):
     scaled: bool = attrs.field(default=True, validator=flag)
     batch: bool = attrs.field(default=False, validator=flag)
     model_step: bool = attrs.field(default=False, validator=flag)
-    linearise: bool = attrs.field(default=True, validator=flag)
+    linearize: bool = attrs.field(default=True, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Iterate from `start` until the step is too small, and return the last base point."""
-        context = linearised(context) if self.linearise else context
+        context = linearized(context) if self.linearize else context
         base, step_size, failures = start, self.step_size, 0
         while step_size >= self.min_step_size:
             before = base
@@ -99,13 +99,14 @@ class HookeJeeves(LocalSearch):
         """Try each step forwards, else backwards, keeping each gain. Return `base` if none."""
         if self.batch:
             return (yield from _poll_at_once(context, base, steps))
+        x = base.x
         for step in steps:
-            trial = yield from context.evaluate(base.x + step)
+            trial = yield from context.evaluate(x + step)
             if not context.better(trial, base):
-                trial = yield from context.evaluate(base.x - step)
+                trial = yield from context.evaluate(x - step)
                 if not context.better(trial, base):
                     continue
-            base = trial
+            base, x = trial, trial.x
         return base
 
     def pattern_move(

@@ -6,7 +6,7 @@ import numpy as np
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.core.validation import flag, number
 from hybridopt.geometry import Array
-from hybridopt.local_search._linearise import linearised
+from hybridopt.local_search._linearize import linearized
 
 
 @attrs.frozen(kw_only=True)
@@ -24,18 +24,18 @@ class NelderMead(LocalSearch):
         min_step_size: A descent ends once every vertex is this close to the best one.
         adaptive: Fit the coefficients to the dimension, after Gao and Han (2012),
             doi:10.1007/s10589-010-9329-3. Otherwise they are 2, 1/2 and 1/2.
-        linearise: Correct each point that breaks a nonlinear constraint with `LinearisedRepair`,
+        linearize: Correct each point that breaks a nonlinear constraint with `LinearizedRepair`,
             so that the search can move along it. The corrections cost evaluations.
     """
 
     step_size: float = attrs.field(default=0.1, validator=number(0, ends="()"))
     min_step_size: float = attrs.field(default=1e-10, validator=number(0, ends="()"))
     adaptive: bool = attrs.field(default=True, validator=flag)
-    linearise: bool = attrs.field(default=True, validator=flag)
+    linearize: bool = attrs.field(default=True, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend from `start`, and return the best point."""
-        context = linearised(context) if self.linearise else context
+        context = linearized(context) if self.linearize else context
         region, best, again = context.region, start, True
         if not region.contains(start.x):
             best = yield from context.evaluate(region.project(start.x))

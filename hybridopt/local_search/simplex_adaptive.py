@@ -30,7 +30,7 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
     """
 
     directions: DirectionSet = attrs.field(
-        factory=SimplexParallelBasis, validator=component(DirectionSet)
+        default=SimplexParallelBasis(), validator=component(DirectionSet)
     )
     projection: bool = attrs.field(default=True, validator=flag)
     basis_switching: bool = attrs.field(default=True, validator=flag)
@@ -40,7 +40,7 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
     acceleration: float = attrs.field(default=2.5, validator=number(1, ends="()"))
     always_shrink: bool = attrs.field(default=True, validator=flag)
     scaled: bool = attrs.field(default=False, validator=flag)
-    linearise: bool = attrs.field(default=False, validator=flag)
+    linearize: bool = attrs.field(default=False, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Project `start` onto the region, and search from there."""

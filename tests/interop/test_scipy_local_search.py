@@ -53,7 +53,7 @@ def test_nonlinear_constraints_are_met(method):
 
 
 def test_a_repair_that_corrects_points_does_not_mislead_the_method():
-    hybrid = attrs.evolve(using("SLSQP"), repair=ho.LinearisedRepair())
+    hybrid = attrs.evolve(using("SLSQP"), repair=ho.LinearizedRepair())
     assert hybrid.minimize(CIRCLE, seed=0).fun == pytest.approx(-np.sqrt(2), abs=1e-4)
 
 

@@ -122,12 +122,12 @@ def test_a_batch_holds_every_direction_both_ways():
         assert len(run.ask()) == 8
 
 
-def test_only_a_linearising_search_follows_a_circle():
+def test_only_a_linearizing_search_follows_a_circle():
     circle = ho.Problem(np.sum, [(-2, 2)] * 2, ho.Equality(lambda x: x @ x - 2), x0=[1.3, 0.5])
     result = solve(ho.HookeJeeves(), circle)
     assert result.feasible
     assert result.fun == pytest.approx(-2, abs=1e-5)
-    assert solve(ho.HookeJeeves(linearise=False), circle, budget=500).fun > -1
+    assert solve(ho.HookeJeeves(linearize=False), circle, budget=500).fun > -1
 
 
 def adaptive_steps(**options):

@@ -3,13 +3,13 @@
 import numpy as np
 
 from hybridopt.geometry import Array
-from hybridopt.geometry.linearisation import Linearisation
-from hybridopt.geometry.quadratic import minimise_quadratic
+from hybridopt.geometry.linearization import Linearization
+from hybridopt.geometry.quadratic import minimize_quadratic
 from hybridopt.local_search.model.fit import Quadratics
 
 
 def composite_step(
-    models: Quadratics, linear: Linearisation, normals: Array, slack: Array, radius: float
+    models: Quadratics, linear: Linearization, normals: Array, slack: Array, radius: float
 ) -> Array:
     """Return a step towards the constraints and then along them (Byrd and Omojokun).
 
@@ -18,14 +18,14 @@ def composite_step(
     gradient, jacobian, count = radius * models.gradients[0], linear.jacobian, linear.equalities
     if not len(jacobian):
         hessian = radius**2 * models.hessians[0]
-        return minimise_quadratic(gradient, hessian, normals, slack, jacobian, 0 * gradient)
+        return minimize_quadratic(gradient, hessian, normals, slack, jacobian, 0 * gradient)
     toward = step = linear.restore(normals, slack, 0.8)
     rows = np.vstack([jacobian[count:], normals])
     limits = np.concatenate([np.maximum(-linear.values, jacobian @ toward)[count:], slack])
     near = limits < 1
     for _ in range(2):  # The Hessian depends on the multipliers, which depend on the step.
         hessian = radius**2 * models.lagrangian()
-        step = minimise_quadratic(
+        step = minimize_quadratic(
             gradient, hessian, rows[near], limits[near], jacobian[:count], toward
         )
         active = np.concatenate([np.ones(count, dtype=np.bool_), limits - rows @ step < 1e-8])
@@ -43,7 +43,7 @@ def composite_step(
 def _bend(
     straight: Array,
     models: Quadratics,
-    linear: Linearisation,
+    linear: Linearization,
     normals: Array,
     slack: Array,
     radius: float,
@@ -65,6 +65,6 @@ def _bend(
         if miss <= 1e-6 * length:
             break
         turn = radius**2 * (models.hessians[1:] @ step) / linear.norms[:, None]
-        there = Linearisation.of(values[order], (linear.jacobian + turn)[order], int(bound.sum()))
+        there = Linearization.of(values[order], (linear.jacobian + turn)[order], int(bound.sum()))
         step = step + there.restore(normals, np.maximum(slack - normals @ step, 0.0), length)
     return best

@@ -4,7 +4,7 @@ import numpy as np
 
 from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Array
-from hybridopt.geometry.linearisation import Linearisation
+from hybridopt.geometry.linearization import Linearization
 from hybridopt.local_search.model.trust_region import usable, values_of
 
 _DIFFERENCE = 1e-7
@@ -22,7 +22,7 @@ def promising_subspace(
     """
     region = context.region
     values, gradients = yield from _gradients(context, center)
-    linear = Linearisation.of(values[1:], gradients[1:], len(context.tolerances[0]))
+    linear = Linearization.of(values[1:], gradients[1:], len(context.tolerances[0]))
     gaps = -linear.values
     gaps[: linear.equalities] = -np.abs(gaps[: linear.equalities])
     near = linear.jacobian[np.argsort(gaps)[: min(np.sum(gaps < 3 * radius), _MOST_CONSTRAINTS)]]

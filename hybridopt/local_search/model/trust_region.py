@@ -8,7 +8,7 @@ import numpy as np
 from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
-from hybridopt.geometry.linearisation import Linearisation
+from hybridopt.geometry.linearization import Linearization
 from hybridopt.geometry.quadratic import null_space
 from hybridopt.local_search.model.fit import Quadratics, blind_spots
 from hybridopt.local_search.model.step import composite_step
@@ -86,7 +86,7 @@ class TrustRegion:
         if len(steps):
             models.fit(steps, changes, radius)
         normals, slack = self._chart.faces(self.center.x, 2 * radius)
-        linear = Linearisation.of(self._values[1:], radius * models.gradients[1:], self._equalities)
+        linear = Linearization.of(self._values[1:], radius * models.gradients[1:], self._equalities)
         step = radius * composite_step(models, linear, normals, slack / radius, radius)
         length = math.sqrt(step @ step)
         expected = self._values + models.change(step)

@@ -13,7 +13,7 @@ def test_a_population_method_reaches_a_curve_and_pays_for_it():
     hybrid = ho.Hybrid(
         global_search=ho.GeneticAlgorithm(population_size=20),
         local_search=None,
-        repair=ho.LinearisedRepair(),
+        repair=ho.LinearizedRepair(),
     )
     result = hybrid.minimize(problem, max_evaluations=800, seed=0)
     assert result.feasible

@@ -8,7 +8,7 @@ from hybridopt.geometry.types import Array
 
 
 @attrs.frozen
-class Linearisation:
+class Linearization:
     """Constraints `values + jacobian @ s <= 0`, the first `equalities` of them with `==`.
 
     Each was divided by its entry in `norms`, the length of its gradient, so that a violation is a
@@ -21,7 +21,7 @@ class Linearisation:
     equalities: int
 
     @classmethod
-    def of(cls, values: Array, jacobian: Array, equalities: int) -> "Linearisation":
+    def of(cls, values: Array, jacobian: Array, equalities: int) -> "Linearization":
         """Build one from constraints in their own units."""
         norms = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-12 * np.abs(values) + 1e-100)
         return cls(values / norms, jacobian / norms[:, None], norms, equalities)

@@ -7,12 +7,12 @@ from hybridopt.core import Context, Population, Repair, Search, Trial
 from hybridopt.core.validation import component, integer
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
-from hybridopt.geometry.linearisation import Linearisation
+from hybridopt.geometry.linearization import Linearization
 from hybridopt.repair.sparse import SparseRepair
 
 
 @attrs.frozen(kw_only=True)
-class LinearisedRepair(Repair):
+class LinearizedRepair(Repair):
     """Moves each point that violates a nonlinear constraint onto the constraints' tangent planes.
 
     The planes are fitted to the nearest points already evaluated, so a step costs one evaluation,
@@ -63,5 +63,5 @@ def _newton_step(context: Context, chart: Chart, trial: Trial, known: Array, tab
     slopes = np.linalg.lstsq(
         weights * steps[nearest], weights * (table[nearest] - values), rcond=1e-12
     )[0]
-    linear = Linearisation.of(values, slopes.T, equalities.shape[1])
+    linear = Linearization.of(values, slopes.T, equalities.shape[1])
     return chart.point(trial.x, linear.restore(*chart.faces(trial.x, 1.0), 1.0))
