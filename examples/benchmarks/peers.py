@@ -1,7 +1,10 @@
 """Other people's solvers, as functions that a study counts and stops."""
 
+import contextlib
+import time
 import warnings
 
+import attrs
 import numpy as np
 import scipy.linalg
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -10,7 +13,20 @@ from hybridopt.study import ScipySolver
 
 # The tolerances are tight enough that no run stops short of a target for lack of them.
 slsqp = ScipySolver("SLSQP", restarts=True, options={"ftol": 1e-12, "maxiter": 500})
-cobyqa = ScipySolver("COBYQA", restarts=True, options={"final_tr_radius": 1e-9})
+_cobyqa = ScipySolver("COBYQA", restarts=True, options={"final_tr_radius": 1e-9})
+
+
+def cobyqa(problem, max_evaluations, seed):
+    """COBYQA, given 90 CPU seconds a run: at a degenerate corner its own work grows very slow."""
+    deadline = time.process_time() + 90
+
+    def objective(x):
+        if time.process_time() > deadline:
+            raise TimeoutError
+        return problem.objective(x)
+
+    with contextlib.suppress(TimeoutError):
+        _cobyqa(attrs.evolve(problem, objective=objective), max_evaluations, seed)
 
 
 def powell(problem, max_evaluations, seed):
