@@ -18,10 +18,12 @@ def balance_rows(region: Polytope, parents: Array, points: Array) -> Array:
     apart = ~involved[:, involved.sum(axis=0) > 1].any(axis=1) & (involved.sum(axis=1) > 1)
     points = points.copy()
     for row, target in zip(rows[apart], targets[apart], strict=True):
-        excess = points @ row - target
-        blame = _blame(points - parents, row, excess)
+        columns = np.flatnonzero(row)
+        part = points[:, columns]
+        excess = part @ row[columns] - target
+        blame = _blame(part - parents[:, columns], row[columns], excess)
         which = np.flatnonzero(blame.max(axis=1) > 0)
-        culprits = blame[which].argmax(axis=1)
+        culprits = columns[blame[which].argmax(axis=1)]
         points[which, culprits] -= excess[which] / row[culprits]
     return points
 

@@ -28,8 +28,8 @@ def _check_searches(instance: object, attribute: Any, searches: tuple[object, ..
 class Portfolio(GlobalSearch):
     """Runs several searches by turns, and favours the one that has found the best point.
 
-    The leader loses its favour once it has spent a fifth more evaluations without a better point. The
-    searches do not see each other's points. In the history each is labelled by its class.
+    The leader loses its favour once it has spent a fifth more evaluations without a better point.
+    The searches do not see each other's points. In the history each is labelled by its class.
 
     Args:
         searches: The searches. By default CMA-ES, for variables that interact, and differential
@@ -38,7 +38,7 @@ class Portfolio(GlobalSearch):
     """
 
     searches: tuple[GlobalSearch, ...] = attrs.field(
-        default=(CMAES(), SparseDifferentialEvolution()),
+        default=(CMAES(population_size=20), SparseDifferentialEvolution()),
         converter=_as_tuple,
         validator=_check_searches,
     )
