@@ -14,6 +14,7 @@ from hybridopt.local_search.model.subspace import promising_subspace
 from hybridopt.local_search.model.trust_region import TrustRegion, usable
 
 _FADED = 1e-4  # the share of the first slope that counts as none
+_MOST_KINKS = 100  # failed steps after which polling is the cheaper way on
 _UNBOUNDED = 1e15  # a radius that only an objective without a minimum leads to
 
 
@@ -121,7 +122,7 @@ class ModelSearch(LocalSearch):
         """Step until the radius is small `enough`. Return whether the models held to the end."""
         stop = context.used + budget
         yield from state.survey(radius, self.batch)
-        slope, settled = 0.0, False
+        slope, settled, first_radius, kinks = 0.0, False, radius, 0
         while context.used < stop:
             smallest = max(enough, self._smallest(context, state.center))
             if not smallest < radius < _UNBOUNDED:
@@ -136,6 +137,11 @@ class ModelSearch(LocalSearch):
             slope = slope or attempt.forecast / attempt.length
             noise = 1e-13 * abs(state.center.fun)
             settled = attempt.forecast < _FADED * slope * attempt.length + noise
+            # Short steps down a steep slope do not fail on a smooth function.
+            steep = attempt.forecast > 0.03 * slope * attempt.length
+            kinks += steep and attempt.ratio <= 0.1 and radius < 0.01 * first_radius
+            if kinks > _MOST_KINKS and self.fallback is not None:
+                break
             goal = self.next_step_size(context, radius, attempt.length, attempt.ratio)
             unknown = 0 if attempt.ratio > 0.1 else (yield from state.mend_models(goal))
             radius *= (goal / radius) ** (1 / max(unknown, 1))
