@@ -106,7 +106,7 @@ class DualNewton:
 def nonnegative_fit(rows: Array, goal: Array) -> tuple[Array, float]:
     """The weights `w >= 0` that bring `w @ rows` closest to `goal`, and the distance left.
 
-    With dependent rows, `nnls` can give up or return a wrong answer (seen in scipy 1.15.0), so
+    With dependent rows, `nnls` can give up or return a wrong answer, so
     its answer is checked, and a slower solver stands by. Rows and goal should be of size 1.
     """
     with suppress(RuntimeError):

@@ -7,13 +7,13 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy
 from scipy import optimize
 
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.geometry import Array, Polytope
 from hybridopt.interop._inversion import Ask, Inversion
 from hybridopt.interop._statement import Statement
+from hybridopt.local_search.model.trust_region import values_of
 
 # What each method takes besides the objective.
 _TAKES = {
@@ -33,8 +33,7 @@ _TAKES = {
     "trust-exact": "jac hess",
     "trust-krylov": "jac hess",
 }
-# scipy runs these under a lock of the whole process.
-_EXCLUSIVE = ("cobyla", "cobyqa") if scipy.__version__.startswith("1.15.") else ("cobyqa",)
+_EXCLUSIVE = "cobyqa"  # scipy runs it under a lock of the whole process
 _ROUNDS = 8
 
 
@@ -98,14 +97,14 @@ class ScipyLocalSearch(LocalSearch):
         origin = start.x if region.contains(start.x) else region.project(start.x)
         z0 = region.to_free(origin)
         first = Population.of(start)
-        solve = functools.partial(self._solve, region, z0, _table(first)[0], context.tolerances)
-        inversion = Inversion(solve, exclusive=self.method.lower() in _EXCLUSIVE)
+        solve = functools.partial(self._solve, region, z0, values_of(first)[0], context.tolerances)
+        inversion = Inversion(solve, exclusive=self.method.lower() == _EXCLUSIVE)
         with contextlib.closing(inversion):
             rows = inversion.send(None)
             while rows is not None and np.abs(rows).max() < 1e100:  # NaN ends it too
                 points = yield from context.evaluate_batch(origin + (rows - z0) @ region.basis.T)
                 best = context.best_of(Population.of(best, points))
-                rows = inversion.send(_table(points))
+                rows = inversion.send(values_of(points))
         return best
 
     def _solve(
@@ -137,7 +136,3 @@ class ScipyLocalSearch(LocalSearch):
                     break
                 # A face that the method cannot see may have stopped it early.
                 z = region.to_free(region.project(region.from_free(z)))
-
-
-def _table(points: Population) -> Array:
-    return np.column_stack([points.fun, *points.residuals(linear=False)])
