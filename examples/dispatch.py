@@ -29,7 +29,7 @@ losses = Losses(np.diag(rng.uniform(2e-5, 2e-4, UNITS)) + 5e-6)
 
 lossless = ho.Hybrid().minimize(economic_dispatch(fleet, DEMAND), max_evaluations=10_000, seed=0)
 lossy = ho.Hybrid().minimize(
-    economic_dispatch(fleet, DEMAND, losses=losses), max_evaluations=5000, seed=0
+    economic_dispatch(fleet, DEMAND, losses=losses), max_evaluations=10_000, seed=0
 )
 for label, result, lost in [("no losses", lossless, 0), ("with losses", lossy, losses(lossy.x))]:
     print(

@@ -5,14 +5,24 @@ edit to hybridopt's own code, pass `--rerun`.
 """
 
 import suites
+from attrs import evolve
 from compare import parser, run
 
 import hybridopt as ho
 from hybridopt.study import Table, one_at_a_time
 
+CMA, DE = ho.Hybrid().global_search.searches
+
 # For each field of Hybrid (or dotted path into one), the replacements to try, by name.
 CHANGES = {
-    "global_search": {"CMA-ES alone": ho.CMAES(), "DE alone": ho.SparseDifferentialEvolution()},
+    "global_search": {"CMA-ES alone": CMA, "DE alone": DE},
+    "global_search.leader_weight": [1],
+    "global_search.searches": {
+        "CMA-ES abandon=0": (evolve(CMA, abandon=0), DE),
+        "DE balanced=False": (CMA, evolve(DE, balanced=False)),
+        "DE leap_rate=0": (CMA, evolve(DE, leap_rate=0)),
+        "DE max_crossover_rate=1": (CMA, evolve(DE, max_crossover_rate=1)),
+    },
     "local_search": {"None": None, "Hooke-Jeeves": ho.HookeJeeves()},
     "local_search.fallback": [None],
     "repair": {"projection": ho.ProjectionRepair()},
@@ -27,7 +37,7 @@ PARTS = {
     "cutest": (lambda data: suites.cutest(), slice(None, None, 3), 2000),
     "bbob": (lambda data: suites.bbob([5], [1]), slice(None, None, 2), 25_000),
     "cec2006": (lambda data: suites.cec2006(), slice(None, None, 3), 5000),
-    "dispatch": (suites.dispatch, slice(2), 150_000),
+    "dispatch": (suites.dispatch, slice(0, 3, 2), 150_000),
 }
 
 
@@ -50,11 +60,19 @@ def main():
         suite, folder = load(arguments.data), arguments.output / "ablation" / name
         results = run(suite, suite[part], variants, 1, folder, arguments, cap)
         results.plot_data_profile().figure.savefig(folder / "profile.png", dpi=90)
-        solved = results.to_frame().groupby("solver").solved.sum()
-        headings.append(f"{name} ({len(results.runs) // len(variants)} runs)")
+        runs = results.to_frame()
+        if name == "dispatch":  # Few runs reach the target, so the final cost says more.
+            for problem in suite[part]:
+                headings.append(problem.name)
+                costs = runs[runs.problem == problem.name].groupby("solver").fun.mean()
+                for variant, row in rows.items():
+                    row.append(f"{costs[variant] - problem.optimum:+.2f}")
+            continue
+        solved = runs.groupby("solver").solved.sum()
+        headings.append(f"{name} ({len(runs) // len(variants)} runs)")
         for variant, row in rows.items():
             row.append(f"{solved[variant]} / {results.ratio(variant, 'base'):.2f}")
-    note = "Runs solved / ratio to the base, which is Hybrid()."
+    note = "Runs solved / ratio to the base, which is Hybrid(); or cost above the best known."
     table = Table("Ablation", tuple(headings), tuple(map(tuple, rows.values())), (note,))
     print(table.to_markdown(arguments.output / "ablation" / "tables.md"))
 

@@ -84,13 +84,12 @@ def self_adaptive_de(problem, max_evaluations, seed):
 
     class Projected:
         def fitness(self, x):
-            return [problem.objective(region.project(x))]
+            return [problem.objective(region.project(x, scaled=False))]
 
         def get_bounds(self):
             return region.lower, region.upper
 
-    search = pygmo.sade(gen=max_evaluations, ftol=1e-9, xtol=1e-9, seed=seed)
     for attempt in range(max_evaluations):
-        search.set_seed(1000 * seed + attempt)
+        search = pygmo.sade(gen=max_evaluations, seed=1000 * seed + attempt)
         population = pygmo.population(Projected(), size=50, seed=1000 * seed + attempt)
         pygmo.algorithm(search).evolve(population)
