@@ -83,11 +83,11 @@ class Context:
                 f"context.evaluate_batch takes points as rows of {self.region.size} numbers, but "
                 f"got shape {rows.shape}. For one point, use context.evaluate."
             )
-        inside = self.region.inside(rows)
+        inside = self.region.contains_each(rows)
         if np.count_nonzero(inside) < len(rows):
             outside = ~inside
             repaired = rows[outside] = self._repaired(rows[outside])
-            inside[outside] = self.region.inside(repaired)
+            inside[outside] = self.region.contains_each(repaired)
         indices = yield Request(rows, inside.tolist(), self._stage)
         population = Population(self._log, np.array(indices, dtype=np.intp))
         if self._correct is not None:
@@ -104,7 +104,7 @@ class Context:
         first, *outer = self._repairs
         points = self._apply(first, points.copy())
         for repair in outer:
-            outside = ~self.region.inside(points)
+            outside = ~self.region.contains_each(points)
             if np.count_nonzero(outside):
                 points[outside] = self._apply(repair, points[outside])
         return points

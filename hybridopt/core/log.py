@@ -100,7 +100,9 @@ class Log:
         if self.has_nonlinear:
             violation, feasible = self._store_constraints(index, values)
         if not inside:
-            worst, tolerable = self._region_rows.judge(np.concatenate([self.region.matrix.dot(x), x]))
+            worst, tolerable = self._region_rows.judge(
+                np.concatenate([self.region.matrix.dot(x), x])
+            )
             violation, feasible = max(violation, worst), feasible and tolerable
         if not math.isfinite(fun):
             violation, feasible = math.inf, False

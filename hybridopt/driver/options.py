@@ -98,7 +98,7 @@ def warm_points(warm_start: Any, region: Polytope) -> Array:
     if isinstance(warm_start, Result):
         rows = leaders(warm_start.history, region)
     rows = rows.copy()
-    outside = ~region.inside(rows)
+    outside = ~region.contains_each(rows)
     if outside.any():
         rows[outside] = region.project(rows[outside])
     return rows

@@ -42,7 +42,7 @@ class Chart:
         self._dual = self._dual @ (vectors / factors)
 
     def faces(self, origin: Array, radius: float) -> tuple[Array, Array]:
-        """Return unit `normals` and `slack`: a step within `radius` needs `normals @ s <= slack`."""
+        """Return unit `normals` and `slack`: steps within `radius` need `normals @ s <= slack`."""
         normals, offsets = self.region.faces
         slack = np.maximum(offsets - normals @ self.region.to_free(origin), 0.0)
         lengths = np.sqrt(np.einsum("ij,ij->i", self._normals, self._normals))

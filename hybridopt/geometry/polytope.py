@@ -156,7 +156,7 @@ class Polytope:
         """Whether one point is within the bounds exactly, and within the rows up to rounding."""
         return self._system.contains(x)
 
-    def inside(self, points: Array) -> Mask:
+    def contains_each(self, points: Array) -> Mask:
         """The test of `contains`, for each row."""
         return self._system.inside(points)
 

@@ -76,7 +76,7 @@ class CMAES(GlobalSearch):
         while not gaussian.degenerate:
             steps = gaussian.sample(context.rng)
             wanted = region.from_free(gaussian.mean + gaussian.step_size * steps)
-            outside = ~region.inside(wanted)
+            outside = ~region.contains_each(wanted)
             points = wanted.copy()
             if outside.any():
                 points[outside] = region.project(wanted[outside])

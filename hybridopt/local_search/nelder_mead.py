@@ -52,7 +52,7 @@ class NelderMead(LocalSearch):
         """Return the other `region.dimension` vertices of a simplex at `x`, as rows."""
         region = context.region
         edges = self.step_size * region.basis.T
-        if region.inside(x + edges).all():
+        if region.contains_each(x + edges).all():
             return x + edges
         # Near a face, the edges start from a point further in and lead away from `x`.
         inwards = -region.to_free(x)

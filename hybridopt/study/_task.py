@@ -117,7 +117,7 @@ def _off_linear(problem: Problem, history: History) -> int:
     for start in range(0, len(history), _CHUNK):
         points = history.x[start : start + _CHUNK]
         with np.errstate(all="ignore"):
-            points = points[~region.inside(points)]
+            points = points[~region.contains_each(points)]
             rows = points @ region.matrix.T
             misses = (region.lower - points, points - region.upper)
             excess = np.hstack([*misses, region.row_lower - rows, rows - region.row_upper])

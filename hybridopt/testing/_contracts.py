@@ -80,7 +80,7 @@ def check_repair(repair: Any, context: Context) -> Search[None]:
     spread = np.repeat([1e-3, 0.3, 1.0, 100.0], 5)[:, None] * region.scale
     points = region.sample(context.rng, 20) + spread * context.rng.normal(size=spread.shape)
     repaired = yield from context.evaluate_batch(points)
-    if not region.inside(repaired.x).all() and not _ignores_rows(repair):
+    if not region.contains_each(repaired.x).all() and not _ignores_rows(repair):
         raise ConformanceError(
             "returns points outside the linear constraints. End with "
             "`return context.region.project(points)`. If that is on purpose, give the class the "

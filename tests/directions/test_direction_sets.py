@@ -37,7 +37,7 @@ def test_the_feasible_polls_on_a_face_generate_every_feasible_move(each, limit):
     context, x = context_of(region), np.array([0, 0, 0.3, 0.2, 0.5])
     steps = each.directions(context, x, 1e-3, 0)
     steps = np.vstack([steps, -steps])
-    steps = steps[region.inside(x + 1e-4 * steps)]
+    steps = steps[region.contains_each(x + 1e-4 * steps)]
     for y in region.sample(context.rng, 20):
         assert nnls(steps.T, y - x)[1] < 1e-12
 

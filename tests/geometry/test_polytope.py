@@ -67,7 +67,7 @@ def test_rows_that_agree_up_to_rounding_are_redundant():
     rows = [[0.1, 0.2, 0.3], [0.3, 0.6, 0.9], [1 / 3, 2 / 3, 1]]
     region = polytope([0] * 3, [1] * 3, rows, [0.1, 0.3, 0.333333333333])
     assert region.dimension == 2
-    assert region.inside(region.sample(np.random.default_rng(0), 20)).all()
+    assert region.contains_each(region.sample(np.random.default_rng(0), 20)).all()
 
 
 @pytest.mark.parametrize("bound", [1, 1e9, 1e20, INF])
@@ -76,7 +76,7 @@ def test_membership_is_tight_however_wide_the_bounds(bound, copies):
     region = polytope([-bound] * 2, [bound] * 2, [[1, 1]] * copies, [1] * copies)
     points = np.array([[0.3, 0.7], [0.3, 0.7 + 1e-11], [np.nan, 1], [INF, -INF]])
     expected = [True, False, False, False]
-    assert region.inside(points).tolist() == expected
+    assert region.contains_each(points).tolist() == expected
     assert [region.contains(x) for x in points] == expected
 
 

@@ -37,7 +37,7 @@ def test_a_linear_program_finds_no_way_to_get_nearer(most, seeds):
         points = region.center + region.scale * rng.standard_normal((4, region.size)) * lengths
         nearest = region.project(points)
         assert case.holds(nearest), seed
-        assert region.inside(nearest).all() and all(map(region.contains, nearest)), seed
+        assert region.contains_each(nearest).all() and all(map(region.contains, nearest)), seed
         np.testing.assert_array_equal(region.project(nearest), nearest)
         scale, y = region.scale / case.units, nearest[0] / case.units
         slope = (nearest[0] - points[0]) / region.scale / scale
@@ -80,7 +80,7 @@ def test_wild_points_come_back_inside():
         polytope([0, 0, -INF], [1, INF, INF], [1, 2, 3], [1]),
         polytope([0, 0, -INF], [1, INF, INF], [[1, 2, 3], [1, -1, 0]], [1, -4], [1, INF]),
     ):
-        assert region.inside(region.project(wild)).all()
+        assert region.contains_each(region.project(wild)).all()
 
 
 def test_a_thousand_variables_with_fifty_equalities():

@@ -10,7 +10,7 @@ from tests.geometry.regions import INF, polytope
 def test_a_simplex_has_its_known_marginals(size, solid):
     region = polytope([0] * size, [1] * size, [1] * size, [-INF if solid else 1], [1])
     points = region.sample(np.random.default_rng(0), 10_000 // size)
-    assert region.inside(points).all() and points.min() > 0
+    assert region.contains_each(points).all() and points.min() > 0
     assert stats.kstest(points.ravel(), stats.beta(1, size - 1 + solid).cdf).statistic < 0.04
 
 
@@ -26,7 +26,7 @@ def test_single_draws_agree_with_rejection_sampling():
     rng = np.random.default_rng(0)
     region = polytope([0] * 4, [1] * 4, rng.standard_normal((5, 4)), [-INF] * 5, [0.4] * 5)
     exact = region.sample_box(rng, 40_000)
-    exact = exact[region.inside(exact)]
+    exact = exact[region.contains_each(exact)]
     drawn = np.vstack([region.sample(rng, 1) for _ in range(500)])
     assert stats.ks_2samp(drawn, exact).statistic.max() < 0.1
 

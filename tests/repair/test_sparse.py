@@ -17,7 +17,7 @@ def test_one_random_variable_takes_up_the_slack(batched):
     x = np.full(5, 0.4)
     region = polytope([0] * 5, [1] * 5, [1, 2, -1, 1, 0], [1.3])
     repaired = _repair(region, x, 400, batched)
-    assert region.inside(repaired).all()
+    assert region.contains_each(repaired).all()
     assert ((repaired != x).sum(axis=1) == 1).all()
     np.testing.assert_allclose((repaired != x).mean(axis=0), [0.25] * 4 + [0], atol=0.08)
 
@@ -34,7 +34,7 @@ def test_several_rows_move_few_variables():
     rows, x = rng.standard_normal((3, 40)), np.full(40, 0.5)
     region = polytope([0] * 40, [1] * 40, rows, rows @ x + 0.01)
     repaired = _repair(region, x, 30, True)
-    assert region.inside(repaired).all()
+    assert region.contains_each(repaired).all()
     assert np.median((repaired != x).sum(axis=1)) == 3
     assert (repaired != x).sum(axis=1).max() <= 9
 
@@ -44,7 +44,7 @@ def test_drift_is_mended_without_noise_and_without_leaving_bounds(copies):
     region = polytope([0] * 4, [1] * 4, [[1] * 4] * copies, [1] * copies)
     x = np.array([0, 0.3, 0.7 - 3e-12, 0])
     repaired = _repair(region, x, 5, False)
-    assert not region.contains(x) and region.inside(repaired).all()
+    assert not region.contains(x) and region.contains_each(repaired).all()
     assert (repaired == repaired[0]).all() and (repaired[:, [0, 3]] == 0).all()
 
 
@@ -55,4 +55,4 @@ def test_every_point_ends_inside_random_regions():
         points = region.center + region.scale * context.rng.standard_normal((6, region.size))
         for part in (points[:1], points[1:]):
             repaired = SparseRepair().repair(context, part)
-            assert case.holds(repaired) and region.inside(repaired).all(), seed
+            assert case.holds(repaired) and region.contains_each(repaired).all(), seed

@@ -15,7 +15,7 @@ def nearby_points(
 ) -> tuple[Population, float]:
     """Return the recent points near `center`, and a radius up to `radius` that suits them."""
     points = context.evaluated(_RECENT)
-    points = usable(points[context.region.inside(points.x)])
+    points = usable(points[context.region.contains_each(points.x)])
     lengths = np.linalg.norm(chart.steps(center.x, points.x), axis=1)
     if len(lengths) > (enough := 2 * chart.dimension):
         radius = min(radius, float(np.partition(lengths, enough)[enough]))
@@ -33,7 +33,7 @@ def model_step(context: Context, center: Trial, radius: float) -> Search[Trial]:
         return center
     chart = Chart(region)
     known = usable(context.evaluated(min(_RECENT, (region.dimension + 4) ** 2)))
-    known = known[region.inside(known.x)]
+    known = known[region.contains_each(known.x)]
     if len(known) <= region.dimension or not len(usable(Population.of(center))):
         return center
     state = TrustRegion(context, chart, center, known)
