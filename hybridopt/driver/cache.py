@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hybridopt.core.log import Log
 from hybridopt.geometry.types import Array
 
@@ -14,7 +12,6 @@ class Cache:
     def __init__(self, log: Log) -> None:
         self._log = log
         self._indices: dict[int, int] = {}
-        self._zeros = np.zeros(log.region.size)  # Adding them turns -0.0 into 0.0.
 
     def place(self, x: Array, coming: Sequence[Array] = ()) -> int:
         """Return the index of `x` in the log, continued by the points that are `coming`.
@@ -23,11 +20,13 @@ class Cache:
         """
         count = self._log.count
         new = count + len(coming)
-        data = (x + self._zeros).tobytes()
+        data = x.tobytes()
+        if 0x80 in data[7::8]:  # perhaps the sign byte of -0.0, which adding zero makes 0.0
+            data = (x + 0.0).tobytes()
         key = hash(data)
         while (index := self._indices.setdefault(key, new)) != new:
             other = self._log.x[index] if index < count else coming[index - count]
-            if (other + self._zeros).tobytes() == data:
+            if other.tobytes() == data or (other + 0.0).tobytes() == data:
                 break
             key += 1
         return index

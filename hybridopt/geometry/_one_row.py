@@ -19,6 +19,7 @@ class OneRow:
         self._total = float(self._stiffness.sum()) or np.inf
         self._floor = STRICT * float(system.tolerance(np.zeros(scale.size))[0])
         self._low, self._high = float(system.row_lower[0]), float(system.row_upper[0])
+        self._rounding = 1e-10 * system.scale
         moving = self._row != 0
         ends = np.concatenate([(self._row * end)[moving] for end in (system.lower, system.upper)])
         self._cancels = ends.min(initial=0.0) < 0 < ends.max(initial=0.0)
@@ -37,8 +38,12 @@ class OneRow:
         met = size <= tolerance
         if 0 not in met.tobytes():
             return result
-        if 0 in (met | (size > DRIFT * tolerance)).tobytes():
-            return None
+        far = met | (size > DRIFT * tolerance)
+        if 0 in far.tobytes():  # Mend drift without lifting variables off their bounds.
+            pinned = np.where(result == self._system.lower, -np.inf, result)
+            pinned[result == self._system.upper] = np.inf
+            real = far[..., None] | (abs(points - result) > self._rounding)
+            points = np.where(real.any(axis=-1, keepdims=True), points, pinned)
         if 1 not in met.tobytes():
             return self._newton(points, result == points, miss, target)
         rest = ~met
