@@ -35,8 +35,8 @@ CHANGES = {
 PARTS = {
     "paper": (lambda data: suites.paper(), slice(None), 2000),
     "cutest": (lambda data: suites.cutest(), slice(None, None, 3), 2000),
-    "bbob": (lambda data: suites.bbob([5], [1]), slice(None, None, 2), 25_000),
-    "cec2006": (lambda data: suites.cec2006(), slice(None, None, 3), 5000),
+    "bbob": (lambda data: suites.bbob([5]), slice(None), 25_000),
+    "cec2006": (lambda data: suites.cec2006(), slice(None, None, 2), 5000),
     "dispatch": (suites.dispatch, slice(0, 3, 2), 150_000),
 }
 

@@ -21,9 +21,15 @@ class Linearization:
     equalities: int
 
     @classmethod
-    def of(cls, values: Array, jacobian: Array, equalities: int) -> "Linearization":
-        """Build one from constraints in their own units."""
-        norms = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-12 * np.abs(values) + 1e-100)
+    def of(
+        cls, values: Array, jacobian: Array, equalities: int, curvatures: Array | float = 0.0
+    ) -> "Linearization":
+        """Build one from constraints in their own units.
+
+        A gradient that is negligible beside the value or the curvature is not scaled up in full.
+        """
+        least = 1e-12 * np.abs(values) + 1e-6 * curvatures + 1e-100
+        norms = np.maximum(np.linalg.norm(jacobian, axis=1), least)
         return cls(values / norms, jacobian / norms[:, None], norms, equalities)
 
     def excess(self, values: Array) -> Array:

@@ -10,6 +10,8 @@ from hybridopt.geometry.chart import Chart
 from hybridopt.geometry.linearization import Linearization
 from hybridopt.repair.sparse import SparseRepair
 
+_HUGE = 1e100  # a value that no plane can be fitted to
+
 
 @attrs.frozen(kw_only=True)
 class LinearizedRepair(Repair):
@@ -38,10 +40,11 @@ class LinearizedRepair(Repair):
             if not len(moving) or not chart.dimension:
                 break
             known = context.evaluated(10 * chart.dimension + 4 * len(points))
-            known = known[known.violation < 1e100]
             table = np.hstack(known.residuals(linear=False))
+            usable = (np.abs(table) < _HUGE).all(axis=1) & ~known.failed
+            x, table = known.x[usable], table[usable]
             stepped = yield from context.evaluate_batch(
-                [_newton_step(context, chart, trial, known.x, table) for trial in points[moving]]
+                [_newton_step(context, chart, trial, x, table) for trial in points[moving]]
             )
             closer = stepped.violation < points.violation[moving]
             points = points.replace(moving[closer], stepped[closer])
@@ -56,7 +59,7 @@ def _newton_step(context: Context, chart: Chart, trial: Trial, known: Array, tab
     squares = np.einsum("ij,ij->i", steps, steps)
     order = squares.argsort(kind="stable")
     nearest = order[squares[order] > 1e-28][: 4 * chart.dimension]
-    if not len(nearest) or trial.violation >= 1e100:
+    if not len(nearest) or np.abs(values).max() >= _HUGE:
         return trial.x
     # A plane's error grows with the squared distance, so that is what divides each equation.
     weights = 1 / squares[nearest, None]

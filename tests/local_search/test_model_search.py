@@ -104,3 +104,13 @@ def test_the_model_step_saves_hooke_jeeves_evaluations():
     )
     assert helped.success
     assert helped.nfev < plain.nfev / 2
+
+
+@pytest.mark.parametrize(
+    "function", [np.prod, lambda x: -1e290 * x[0], lambda x: np.floor(x.sum())]
+)
+def test_constraints_without_a_usable_gradient_raise_nothing(function):
+    constraints = [ho.Inequality(function, lower=0.75), ho.Equality(lambda x: x @ x - 9)]
+    problem = ho.Problem(np.sum, [(0, 3)] * 5, constraints, x0=[0, 0, 0, 1, 1])
+    result = solve(problem, max_evaluations=80)
+    assert result.fun == result.x.sum()

@@ -13,6 +13,7 @@ from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
 
 _DIAGONAL = 10.0  # how much likelier a change on the diagonal is than one off it
+_MOST_STRETCH = 1e6  # beyond which the chart would lose too many digits
 _THIRD_ORDER = 1e-9  # the variance of third-order terms at the trust radius, against second-order
 _THIRD_ORDER_FEARED = 1e-2  # the same, when judging whether the points can be relied on
 
@@ -47,6 +48,8 @@ class Quadratics:
 
         The trust region and the measure of change then follow a narrow valley.
         """
+        if np.abs(self._chart.axes / self._chart.region.scale[:, None]).max() > _MOST_STRETCH:
+            return
         values, vectors = np.linalg.eigh(self.lagrangian())
         logs = np.log(np.abs(values) + floor)
         logs = np.clip(0.2 * (logs.mean() - logs), -0.4, 0.4)

@@ -23,6 +23,8 @@ def composite_step(
     rows = np.vstack([jacobian[count:], normals])
     limits = np.concatenate([np.maximum(-linear.values, jacobian @ toward)[count:], slack])
     near = limits < 1
+    # Where gradients are nearly dependent, multipliers and Hessian would inflate each other.
+    largest = 1e6 * (np.abs(gradient).max() + radius**2 * np.abs(models.hessians[0]).max())
     for _ in range(2):  # The Hessian depends on the multipliers, which depend on the step.
         hessian = radius**2 * models.lagrangian()
         step = minimize_quadratic(
@@ -34,7 +36,8 @@ def composite_step(
             held = np.vstack([jacobian, normals])[active]
             slope = gradient + hessian @ step if step @ step < 0.98 else gradient
             multipliers[active] = np.linalg.lstsq(held.T, -slope, rcond=1e-6)[0]
-        models.weights = np.append(1.0, linear.excess(multipliers[: len(jacobian)]) / linear.norms)
+        multipliers = np.clip(multipliers[: len(jacobian)], -largest, largest)
+        models.weights = np.append(1.0, linear.excess(multipliers) / linear.norms)
         if (np.abs(before - models.weights) <= 0.3 * np.abs(before)).all():
             break
     return _bend(step, models, linear, normals, slack, radius)

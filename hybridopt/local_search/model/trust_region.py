@@ -82,18 +82,15 @@ class TrustRegion:
 
     def attempt(self, radius: float, shortest: float) -> Search[Attempt | None]:
         """Refit, and try the models' best step; `None` if they see nothing to gain."""
-        models, (steps, changes) = self._models, self._nearest(radius)
-        if len(steps):
-            models.fit(steps, changes, radius)
-        normals, slack = self._chart.faces(self.center.x, 2 * radius)
-        linear = Linearization.of(self._values[1:], radius * models.gradients[1:], self._equalities)
-        step = radius * composite_step(models, linear, normals, slack / radius, radius)
-        length = math.sqrt(step @ step)
-        expected = self._values + models.change(step)
-        if len(linear.norms):
-            self._norms = linear.norms / radius
-            self._update_penalty(expected)
-        forecast = self._gain(expected)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                step, expected = self._plan(radius)
+                length, forecast = math.sqrt(step @ step), self._gain(expected)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            forecast = math.nan
+        if not math.isfinite(forecast):  # Wild values have wrecked the models.
+            self._models, self._penalty = Quadratics(len(self._values), self._chart), 0.0
+            return Attempt(radius, 0.0, 0.0)
         rounding = 4e-16 * abs(self._values[0])
         if forecast < -100 * rounding and length > 0.1 * radius:
             return Attempt(length, 0.0, 0.0)  # The constraints curve too much for this radius.
@@ -106,7 +103,7 @@ class TrustRegion:
             return None
         trial = yield from self._context.evaluate(self._chart.point(self.center.x, step))
         gain = self._learn(trial)
-        models.even_out(3 * forecast / length**2 + 1e-300)
+        self._models.even_out(3 * forecast / length**2 + 1e-300)
         return Attempt(length, forecast, gain / forecast)
 
     def mend_models(self, radius: float) -> Search[int]:
@@ -125,6 +122,23 @@ class TrustRegion:
                 succeeded = yield from self._probe(step)
                 return count if succeeded and self._context.used > before else 0
         return 0
+
+    def _plan(self, radius: float) -> tuple[Array, Array]:
+        """Refit the models, and return their best step with the values that they expect there."""
+        models, (steps, changes) = self._models, self._nearest(radius)
+        if len(steps):
+            models.fit(steps, changes, radius)
+        normals, slack = self._chart.faces(self.center.x, 2 * radius)
+        curvatures = radius**2 * np.abs(models.hessians[1:]).max(axis=(1, 2))
+        linear = Linearization.of(
+            self._values[1:], radius * models.gradients[1:], self._equalities, curvatures
+        )
+        step = radius * composite_step(models, linear, normals, slack / radius, radius)
+        expected = self._values + models.change(step)
+        if len(linear.norms):
+            self._norms = linear.norms / radius
+            self._update_penalty(expected)
+        return step, expected
 
     def _nearest(self, radius: float) -> tuple[Array, Array]:
         """Return the steps to the nearest points, and how the functions change over them."""
