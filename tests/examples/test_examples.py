@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import hybridopt as ho
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -45,3 +47,33 @@ def test_table1(run, tmp_path):
     printed = run("table1.py", tmp_path, "--seeds", 1, "--per-variable", 50)
     assert len(re.findall(r"here .* [01] of 1", printed)) == 12
     assert "26176.4998" in (tmp_path / "table1.md").read_text(encoding="utf-8")
+
+
+def test_quick_start(run):
+    assert float(re.search(r"fun: (\S+)", run("quick_start.py"))[1]) == pytest.approx(-1 / 162)
+
+
+def test_portfolio_agrees_with_the_linear_program(run, tmp_path):
+    found, exact, _ = map(float, re.findall(r"([\d.]+)%", run("portfolio.py", tmp_path)))
+    assert found == pytest.approx(exact, rel=1e-3)
+
+
+def test_equilibrium_obeys_mass_action(run, tmp_path):
+    assert float(re.search(r"constant: (\S+)", run("equilibrium.py", tmp_path))[1]) < 1e-2
+
+
+def test_dispatch_meets_the_demand(run, tmp_path):
+    lossless, lossy = map(float, re.findall(r"missed by (\S+)", run("dispatch.py", tmp_path)))
+    assert lossless < 1e-9
+    assert lossy <= 1e-6
+
+
+def test_ablation_writes_its_report(run, tmp_path, monkeypatch):
+    study = ho.study.Study
+
+    def smaller(problems, solvers, **settings):
+        return study(problems[:1], solvers, seeds=range(2), max_evaluations=100)
+
+    monkeypatch.setattr(ho.study, "Study", smaller)
+    assert "basis_switching" in run("ablation.py", tmp_path)
+    assert "GA-SAHJ taken apart" in (tmp_path / "ablation.html").read_text(encoding="utf-8")
