@@ -57,8 +57,11 @@ class Runner:
             while running:
                 for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
                     task, pool = running.pop(future)
-                    self._done(_record(task, future))
-                    start(None if isinstance(future.exception(), futures.BrokenExecutor) else pool)
+                    broken = isinstance(future.exception(), futures.BrokenExecutor)
+                    try:  # The worker need not wait for the saving.
+                        start(None if broken else pool)
+                    finally:
+                        self._done(_record(task, future))
         finally:
             for pool in pools:
                 pool.shutdown(kill_workers=bool(running))
