@@ -18,9 +18,7 @@ CHANGES = {
     "global_search": {"CMA-ES alone": CMA, "DE alone": DE},
     "global_search.leader_weight": [1],
     "global_search.searches": {
-        "CMA-ES abandon=0": (evolve(CMA, abandon=0), DE),
         "DE balanced=False": (CMA, evolve(DE, balanced=False)),
-        "DE leap_rate=0": (CMA, evolve(DE, leap_rate=0)),
         "DE max_crossover_rate=1": (CMA, evolve(DE, max_crossover_rate=1)),
     },
     "local_search": {"None": None, "Hooke-Jeeves": ho.HookeJeeves()},

@@ -12,8 +12,8 @@ _ROUNDING = 1e-14
 class Stopping:
     """Watches each generation's best and median point. No test has the objective's units."""
 
-    def __init__(self, context: Context, size: int, abandon: float) -> None:
-        self._context, self._abandon = context, abandon
+    def __init__(self, context: Context, size: int) -> None:
+        self._context = context
         self._window = 5 + math.ceil(30 * context.region.dimension / size)
         self._leaders: list[Trial] = []
         self._medians: list[Trial] = []
@@ -35,17 +35,13 @@ class Stopping:
         )
 
     def _settled(self, recent: list[Trial]) -> bool:
-        """Whether the values differ by rounding only, or too little to catch up with the best."""
+        """Whether the values differ by rounding only."""
         feasible = recent[0].feasible
         if any(each.feasible != feasible for each in recent):
             return False
         values = [each.fun if feasible else each.violation for each in recent]
         low, high = min(values), max(values)
-        best = self._context.best
-        if best is None or low == math.inf:
-            return True
-        gap = low - (best.fun if feasible else best.violation)
-        return high - low <= max(_ROUNDING * abs(low), self._abandon * gap)
+        return low == math.inf or high - low <= _ROUNDING * abs(low)
 
     def _advancing(self, trials: list[Trial], span: int) -> bool:
         """Whether the last `span` points rank ahead of as many that came a while before."""

@@ -28,8 +28,6 @@ class CMAES(GlobalSearch):
         step_size: The standard deviation at the start (sigma), as a share of the region's width.
         restarts: Whether to start again, with twice the population, when a run has ended.
         bipop: Whether half the evaluations go to restarts with small populations and steps.
-        abandon: A run ends early once its recent values differ by less than this share of their
-            distance from the best value known. With 0, every run converges fully.
         active: Whether the worst samples shrink the covariance in their directions.
         diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
             in `d`. Default: above 100 free dimensions.
@@ -39,7 +37,6 @@ class CMAES(GlobalSearch):
     step_size: float = attrs.field(default=0.2, validator=number(0, ends="()"))
     restarts: bool = attrs.field(default=True, validator=flag)
     bipop: bool = attrs.field(default=True, validator=flag)
-    abandon: float = attrs.field(default=1e-2, validator=number(0))
     active: bool = attrs.field(default=True, validator=flag)
     diagonal: bool | None = attrs.field(default=None, validator=attrs.validators.optional(flag))
 
@@ -72,7 +69,7 @@ class CMAES(GlobalSearch):
         dimension = region.dimension
         diagonal = dimension > _DIAGONAL_ABOVE if self.diagonal is None else self.diagonal
         gaussian = Gaussian(region.to_free(start), step_size, size, self.active, diagonal)
-        stopping = Stopping(context, size, self.abandon)
+        stopping = Stopping(context, size)
         while not gaussian.degenerate:
             steps = gaussian.sample(context.rng)
             wanted = region.from_free(gaussian.mean + gaussian.step_size * steps)

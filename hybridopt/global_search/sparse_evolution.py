@@ -22,15 +22,12 @@ class SparseDifferentialEvolution(DifferentialEvolution):
     Args:
         max_crossover_rate: A cap on the crossover rates. Left alone, they rise to the values that
             converge fastest, and good values of single variables are lost.
-        leap_rate: The share of mutants whose factor is 1. A whole difference between two minima
-            of a variable often leads to a third, where a fraction of it leads uphill.
         balanced: Whether an equality's excess is taken back from the variable whose move added
             most to it, so that the others keep their values. This serves linear equalities that
             share no variables, and a lone nonlinear one, which costs a few evaluations a child.
     """
 
     max_crossover_rate: float = attrs.field(default=0.4, validator=number(0, 1))
-    leap_rate: float = attrs.field(default=0.3, validator=number(0, 1))
     balanced: bool = attrs.field(default=True, validator=flag)
 
     def initial_size(self, context: Context) -> int:
@@ -38,9 +35,8 @@ class SparseDifferentialEvolution(DifferentialEvolution):
         return max(min(18 * context.region.dimension, math.isqrt(context.remaining) // 6), 12)
 
     def adjust(self, context: Context, factors: Array, rates: Array) -> tuple[Array, Array]:
-        """Set some factors to 1, and cap the rates."""
-        leaps = context.rng.random(len(factors)) < self.leap_rate
-        return np.where(leaps, 1.0, factors), np.minimum(rates, self.max_crossover_rate)
+        """Cap the rates."""
+        return factors, np.minimum(rates, self.max_crossover_rate)
 
     def evaluate(self, context: Context, parents: Population, points: Array) -> Search[Population]:
         """Balance the trial points, and evaluate them."""

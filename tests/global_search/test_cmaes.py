@@ -60,14 +60,3 @@ def test_the_population_doubles_at_each_restart():
         bench.drive(stage.advance(generations=1))
         sizes.add(len(stage.population))
     assert sorted(sizes)[:3] == [6, 12, 24]
-
-
-def test_a_run_that_cannot_catch_up_is_abandoned():
-    def spent(search):
-        bench = Bench(ho.Problem(lambda x: -10 if x[0] == 4.5 else x @ x, [(-5, 5)] * 3))
-        bench.evaluate([[4.5, 0, 0]])
-        stage = bench.context.start_global(search)
-        bench.drive(stage.advance())
-        return stage.used
-
-    assert spent(ho.CMAES(restarts=False)) < 0.5 * spent(ho.CMAES(restarts=False, abandon=0))
