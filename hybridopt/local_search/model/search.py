@@ -123,6 +123,7 @@ class ModelSearch(LocalSearch):
         stop = context.used + budget
         yield from state.survey(radius, self.batch)
         slope, settled, first_radius, kinks = 0.0, False, radius, 0
+        confirmed = np.inf  # the value at which good models last saw nothing to gain close by
         while context.used < stop:
             smallest = max(enough, self._smallest(context, state.center))
             if not smallest < radius < _UNBOUNDED:
@@ -131,6 +132,7 @@ class ModelSearch(LocalSearch):
             if attempt is None:
                 settled = True
                 if not (yield from state.mend_models(radius)):
+                    confirmed = state.center.fun if radius < 1e-3 * first_radius else confirmed
                     radius *= 0.003
                 continue
             # At a smooth minimum the forecast slope fades to nothing; on a kink it stays.
@@ -146,4 +148,6 @@ class ModelSearch(LocalSearch):
             unknown = 0 if attempt.ratio > 0.1 else (yield from state.mend_models(goal))
             radius *= (goal / radius) ** (1 / max(unknown, 1))
             context.adapt(state.center)
+        # At the smallest radii, rounding can make a smooth minimum look like a kink.
+        settled = settled or abs(confirmed - state.center.fun) < 1e-13 * abs(state.center.fun)
         return settled or not state.best.feasible
