@@ -35,6 +35,11 @@ class Nonlinear:
     name: str | None
 
 
+def label_of(constraint: Nonlinear, position: int) -> str:
+    """Return what messages call the problem's nonlinear constraint at `position`."""
+    return constraint.name or f"Nonlinear constraint {position}"
+
+
 class LinearEquality(Linear):
     """The constraint `A @ x == b`.
 

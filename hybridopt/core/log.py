@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridopt.core.arrays import read_only
+from hybridopt.core.constraints import label_of
 from hybridopt.core.problem import Problem
 from hybridopt.core.rows import Rows
 from hybridopt.geometry.types import Array, Indices
@@ -149,7 +150,7 @@ class Log:
 
     def _check_sizes(self, sizes: tuple[int, ...]) -> None:
         for position, (constraint, size) in enumerate(zip(self._nonlinear, sizes, strict=True)):
-            label = constraint.name or f"Nonlinear constraint {position}"
+            label = label_of(constraint, position)
             if self.sizes is not None and size != self.sizes[position]:
                 raise ValueError(
                     f"{label} returned {size} values, but {self.sizes[position]} before. "

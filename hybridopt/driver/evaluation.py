@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hybridopt.core import Problem
+from hybridopt.core.constraints import label_of
 from hybridopt.geometry.types import Array
 
 Outcome: TypeAlias = tuple[float, list[Array] | None, str | None]
@@ -26,7 +27,7 @@ class Evaluator:
         self._simulation = problem.simulation
         self._vectorized = problem.vectorized
         self._constraints = [
-            (constraint.name or f"Nonlinear constraint {position}", constraint.function)
+            (label_of(constraint, position), constraint.function)
             for position, constraint in enumerate(problem.nonlinear)
         ]
         self._skipped: tuple[type[Exception], ...] = (Exception,) if skip_errors else ()

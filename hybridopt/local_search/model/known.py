@@ -14,8 +14,7 @@ def nearby_points(
     context: Context, chart: Chart, center: Trial, radius: float
 ) -> tuple[Population, float]:
     """Return the recent points near `center`, and a radius up to `radius` that suits them."""
-    points = context.evaluated(_RECENT)
-    points = usable(points[context.region.contains_each(points.x)])
+    points = _recent(context, _RECENT)
     lengths = np.linalg.norm(chart.steps(center.x, points.x), axis=1)
     if len(lengths) > (enough := 2 * chart.dimension):
         radius = min(radius, float(np.partition(lengths, enough)[enough]))
@@ -32,8 +31,7 @@ def model_step(context: Context, center: Trial, radius: float) -> Search[Trial]:
     if not (0 < region.dimension <= _MAX_DIMENSION and region.contains(center.x)):
         return center
     chart = Chart(region)
-    known = usable(context.evaluated(min(_RECENT, (region.dimension + 4) ** 2)))
-    known = known[region.contains_each(known.x)]
+    known = _recent(context, min(_RECENT, (region.dimension + 4) ** 2))
     if len(known) <= region.dimension or not len(usable(Population.of(center))):
         return center
     state = TrustRegion(context, chart, center, known)
@@ -43,3 +41,9 @@ def model_step(context: Context, center: Trial, radius: float) -> Search[Trial]:
         if attempt is None or attempt.ratio < 0.1:
             break
     return state.best
+
+
+def _recent(context: Context, count: int) -> Population:
+    """Return those of the last `count` points that lie in the region and can be modelled."""
+    points = context.evaluated(count)
+    return usable(points[context.region.contains_each(points.x)])
