@@ -10,6 +10,7 @@ from hybridopt.support.types import Array, Mask
 
 _FEW = 40  # up to this size, eigenvalues cost no more than a few Cholesky factorisations
 _MOST_FACTORS = 10  # about as dear as the eigenvalues, above that size
+_BORNE = 1e-3  # the share of a slope that a minimum on some faces, found roughly, may leave over
 
 
 def eigen(matrix: Array) -> tuple[Array, Array]:
@@ -143,9 +144,18 @@ def minimize_quadratic(
         gain = least - value
         if gain > 0:
             best, least = step, value
-        if gain <= 0.01 * (initial - least):
+        if gain <= 0.01 * (initial - least) or _rests(
+            gradient + hessian @ step + shift * step, normals[active]
+        ):
             break
     return best
+
+
+def _rests(slope: Array, normals: Array) -> bool:
+    """Say whether these faces bear the whole `slope`, so that leaving none of them gains."""
+    pushes = least_squares(normals.T, -slope, 1e-9)
+    left = slope + pushes @ normals
+    return bool(pushes.min(initial=0.0) >= 0 and left @ left <= _BORNE**2 * (slope @ slope))
 
 
 def _on_faces(

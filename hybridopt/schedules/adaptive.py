@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import attrs
-import numpy as np
 
 from hybridopt.core import Context, GlobalSearch, LocalSearch, Schedule, Search, Stage, Trial
 from hybridopt.schedules.above_noise import run_with_noise
 from hybridopt.schedules.first_point import first_point
+from hybridopt.schedules.minima import Minima, near
 from hybridopt.support.validation import flag, number
 
 # Lengths are in gradients: `d + 1` evaluations, in `d` free dimensions.
@@ -19,6 +19,7 @@ _WINDOW = 3  # over which a restart's pace is judged
 
 _CONSTRAINED = 5  # the allowance under nonlinear constraints, against that without
 _WHOLE = 2  # likewise with integers: more finds rare settings sooner, and takes more time
+_REPEAT = 3  # what each repeat in a row adds to a restart's charge: less time, fewer restarts
 _LAST_BATCHES = 15  # also kept for the last polish, up to a fifth of the budget
 _ABREAST = 8  # restarts in one batch: more waste fewer points on each, fewer end sooner
 
@@ -31,8 +32,8 @@ class AdaptiveSchedule(Schedule):
     evaluations for each free dimension, it goes on with a quarter of the evaluations until another
     search overtakes it. The allowance goes to polishing each new best point, and otherwise to
     restarts. A restart that finds a better minimum is free, and a `hopeless` one is dropped. The
-    larger allowance under nonlinear constraints or integers dwindles while restarts repeat the best
-    minimum.
+    larger allowance under nonlinear constraints or integers dwindles while restarts find only
+    known minima.
 
     With a `batch_size`, restarts run side by side, and the global search fills any room left.
 
@@ -83,7 +84,7 @@ class AdaptiveSchedule(Schedule):
             if not start.failed:
                 first = context.start_local(local_search, start)
                 yield from lead(first.advance(evaluations=_UNBROKEN * gradient))
-        latest, spent, repeats = first, 0, 0
+        latest, spent, minima = first, 0, Minima(context)
 
         while context.remaining:
             best = context.best
@@ -103,17 +104,17 @@ class AdaptiveSchedule(Schedule):
                 spent += cost
             elif due and self.restarts and not closing:
                 count = min(size, _ABREAST)
-                restarts = [self._restart(context, local_search, best) for _ in range(count)]
+                restarts = [self._restart(context, local_search, best, minima) for _ in range(count)]
                 stages, cost = yield from lead(*restarts)
                 for stage in stages:
                     found = stage.best
-                    repeats = repeats + 1 if _repeats(context, found, best) else 0
+                    minima.note(stage, best)
                     if found is not None and _holds(context, stage, context.best):
                         latest = stage
                         if best is not None and _surpasses(context, found, best):
                             continue
                     if context.best is not None:  # Until a point works, only chance can find one.
-                        spent += max(cost // count, 1) * min(1 + repeats, _boost(context))
+                        spent += max(cost // count, 1) * _charge(context, minima.repeats)
             elif explorer.done:
                 return
             else:
@@ -134,36 +135,47 @@ class AdaptiveSchedule(Schedule):
     def hopeless(self, context: Context, old: Trial, new: Trial, rival: Trial) -> bool:
         """Say whether to drop a restart that has lately gone from `old` to `new`.
 
-        It is dropped if it has come to the best point, `rival`, or would need more than ten times
-        as long again to catch up with it.
+        It is dropped if it has come to `rival`, or would need more than ten times as long again to
+        catch up with it. That is the best point, or a confirmed minimum that the restart is near.
         """
         if context.better(new, rival) or old.feasible != new.feasible:
             return False
-        if _near(context, new, rival):
+        if near(context, new, rival):
             return True
         if new.feasible:
             return 10 * (old.fun - new.fun) <= new.fun - rival.fun
         return 10 * (old.violation - new.violation) <= new.violation - rival.violation
 
-    def _restart(self, context: Context, search: LocalSearch, rival: Trial | None) -> Search[Stage]:
+    def _restart(
+        self, context: Context, search: LocalSearch, rival: Trial | None, minima: Minima
+    ) -> Search[Stage]:
         gradient = context.region.dimension + 1
         # Between its feasible points, a search along curved constraints shows no progress.
         window = _WINDOW * gradient * (3 if context.has_nonlinear else 1)
         share = math.ceil(context.batch_size / _ABREAST)
         old = yield from context.evaluate(context.region.sample(context.rng, 1)[0])
-        stage = context.start_local(search, old, name="restart")
+        stage, judged = context.start_local(search, old, name="restart"), 0
         while not (old.failed or stage.done) and stage.used < _UNBROKEN * gradient:
             narrow = context.batch_size > 1 and not _holds(context, stage, context.best)
-            yield from stage.advance(evaluations=window, batch_size=share if narrow else None)
+            yield from stage.advance(evaluations=gradient, batch_size=share if narrow else None)
             new = stage.best or old
-            if rival is not None and self.hopeless(context, old, new, rival):
+            known = minima.confirmed_near(new)
+            if known is not None and self.hopeless(context, new, new, known):
                 break
-            old = new
+            if stage.used >= judged + window:
+                if rival is not None and self.hopeless(context, old, new, rival):
+                    break
+                old, judged = new, stage.used
         return stage
 
 
 def _boost(context: Context) -> int:
     return _CONSTRAINED if context.has_nonlinear else _WHOLE if context.region.lattice else 1
+
+
+def _charge(context: Context, repeats: int) -> int:
+    """What an evaluation of a restart takes from the allowance, after so many repeats in a row."""
+    return min(1 + _REPEAT * repeats, 2 * _boost(context) - 1)
 
 
 def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:
@@ -175,15 +187,4 @@ def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:
 
 
 def _surpasses(context: Context, found: Trial, best: Trial) -> bool:
-    return context.better(found, best) and not _near(context, found, best)
-
-
-def _repeats(context: Context, found: Trial | None, best: Trial | None) -> bool:
-    """Whether a restart found the best point's value again."""
-    if found is None or best is None or not found.feasible:
-        return False
-    return _near(context, found, best) or math.isclose(found.fun, best.fun, rel_tol=1e-4)
-
-
-def _near(context: Context, first: Trial, second: Trial) -> bool:
-    return bool(np.abs((first.x - second.x) / context.region.scale).max() < 1e-3)
+    return context.better(found, best) and not near(context, found, best)

@@ -1,0 +1,61 @@
+"""The minima that restarts have found, and whether they still find new ones."""
+
+import math
+
+import numpy as np
+
+from hybridopt.core import Context, Stage, Trial
+
+# Distances are in units of `region.scale`.
+_NEAR = 1e-3
+_SAME_POINT = 1e-5  # closer than searches come by chance that stall on a kink
+_SAME_VALUE = 1e-4  # relative
+_PLATEAU = 1e-7  # the same for a restart that was dropped on its way
+_REMEMBERED = 10  # where there are more minima, repeats are rare
+
+
+def near(context: Context, first: Trial, second: Trial, within: float = _NEAR) -> bool:
+    """Say whether two points are so close that they belong to one minimum."""
+    return bool(np.abs((first.x - second.x) / context.region.scale).max() < within)
+
+
+class Minima:
+    """Where restarts have ended.
+
+    A minimum is *confirmed* once two searches have ended on it. Until then the first may have
+    stopped short, and another that comes near may yet do better.
+
+    Attributes:
+        repeats: How many restarts in a row have found a known minimum, or its value.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.repeats = 0
+        self._context = context
+        self._found: list[Trial] = []
+        self._confirmed: list[Trial] = []
+
+    def confirmed_near(self, trial: Trial) -> Trial | None:
+        """Return the confirmed minimum that `trial` is near, if any."""
+        return next((each for each in self._confirmed if near(self._context, trial, each)), None)
+
+    def note(self, restart: Stage, best: Trial | None) -> None:
+        """Take note of a restart that is over, and began when `best` was the run's best point."""
+        found = restart.best
+        repeated = found is not None and (
+            self.confirmed_near(found) is not None or self._learn(found, restart.done, best)
+        )
+        self.repeats = self.repeats + 1 if repeated else 0
+
+    def _learn(self, found: Trial, converged: bool, best: Trial | None) -> bool:
+        """Remember what `found` shows, and say whether it is a repeat."""
+        if not found.feasible:
+            return False
+        known = [best, *self._found] if best is not None and best.feasible else self._found
+        if any(near(self._context, found, each, _SAME_POINT) for each in known):
+            self._confirmed = [found, *self._confirmed][:_REMEMBERED]
+            return True
+        self._found = [found, *self._found][:_REMEMBERED]
+        share = _SAME_VALUE if converged else _PLATEAU
+        gained = best is not None and self._context.better(found, best)
+        return not gained and any(math.isclose(found.fun, k.fun, rel_tol=share) for k in known)
