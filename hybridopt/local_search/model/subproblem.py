@@ -8,7 +8,7 @@ from hybridopt.geometry.quadratic import least_squares
 from hybridopt.local_search.model.expansion import Expansion
 
 _MOST_MULTIPLIER = 1e6  # against the objective's change, lest it and the Hessian inflate each other
-_STEADY = 0.3  # a relative change of the multipliers that is not worth another step
+_STEADY = 0.3  # a relative change of the multipliers or the Hessian that is not worth another step
 _TOUCHING = 1e-8  # the room at which a constraint counts as binding
 _SHORT = 0.01  # a distance from the constraints, in radii, that is worth a step of its own
 _INSIDE = 0.98  # the squared length below which the trust region does not bind
@@ -80,7 +80,7 @@ class Subproblem:
         """Estimate the multipliers from a `step` that solves the problem, and renew the `hessian`.
 
         An inequality binds if the step leaves it no more room than `start` does, or none. Returns
-        whether the multipliers changed enough to solve the problem again.
+        whether that has changed enough to solve the problem again.
         """
         linear, models = self.constraints, self._models
         rows = np.concatenate([linear.jacobian, self.normals])
@@ -94,7 +94,7 @@ class Subproblem:
         multipliers = np.minimum(np.maximum(multipliers[: len(linear.values)], -most), most)
         before = models.weights
         models.weights = np.concatenate([[1.0], linear.excess(multipliers) / linear.norms])
-        changed = bool(np.count_nonzero(np.abs(before - models.weights) > _STEADY * np.abs(before)))
-        if changed:
-            self.hessian = self._radius**2 * models.hessian(models.weights)
-        return changed
+        if not np.count_nonzero(np.abs(before - models.weights) > _STEADY * np.abs(before)):
+            return False
+        old, self.hessian = self.hessian, self._radius**2 * models.hessian(models.weights)
+        return bool(np.linalg.norm(self.hessian - old) > _STEADY * np.linalg.norm(old))
