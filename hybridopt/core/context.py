@@ -18,13 +18,12 @@ from hybridopt.core.stage import Stage
 from hybridopt.geometry import Polytope
 from hybridopt.records.log import Log
 from hybridopt.records.points import Population, Trial
+from hybridopt.support.limits import HUGE
 from hybridopt.support.types import Array, Indices, Mask
 
 if TYPE_CHECKING:
     from hybridopt.core.protocols import ConstraintHandler, GlobalSearch, LocalSearch, Repair
 
-# Where a diverging search is held, so that squares of coordinates stay finite.
-_FAR = 1e100
 _FLOAT = np.dtype(np.float64)
 _Screen: TypeAlias = Callable[["Context", Array], Search[Population]]
 
@@ -159,7 +158,7 @@ class Context:
         if np.count_nonzero(np.isfinite(points)) < points.size:
             if np.isnan(points).any():
                 raise ValueError(f"The search in stage {self._scope.label!r} proposed NaN.")
-            points = np.clip(points, -_FAR, _FAR)
+            points = np.clip(points, -HUGE, HUGE)  # a diverging search
         first, *outer = self._repairs
         points = self._apply(first, points.copy())
         for repair in outer:

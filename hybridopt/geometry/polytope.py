@@ -15,7 +15,7 @@ from hybridopt.geometry.projection.one_row import OneRow
 from hybridopt.geometry.projection.projector import Projector, retreat
 from hybridopt.geometry.scaling import drop_huge, scale_and_guess
 from hybridopt.geometry.system import STRICT, System
-from hybridopt.support.limits import check_size
+from hybridopt.support.limits import HUGE, check_size
 from hybridopt.support.types import Array, Mask
 
 if TYPE_CHECKING:
@@ -192,9 +192,9 @@ class Polytope:
             if quick is not None:
                 return quick.reshape(points.shape)
         rows = np.atleast_2d(points)
-        if 0 in (np.abs(rows) < 1e100).tobytes():
+        if 0 in (np.abs(rows) < HUGE).tobytes():
             far = self._system.clip(self.center + 1e6 * self.scale * np.sign(np.nan_to_num(rows)))
-            wild = ~(np.abs(rows) < 1e100) & ~((self._system.clip(rows)) == rows)
+            wild = ~(np.abs(rows) < HUGE) & ~((self._system.clip(rows)) == rows)
             rows = np.where(wild, far, rows)
         with np.errstate(all="ignore"):
             result, done = (self._projector if scaled else self._euclidean).project(rows)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hybridopt.core import Context, Population, Search
 from hybridopt.geometry import Array, Polytope
+from hybridopt.support.limits import HUGE
 
 _SECANT_STEPS = 6
 
@@ -41,7 +42,7 @@ def balance_curve(context: Context, parents: Population, points: Array) -> Searc
     for step in range(_SECANT_STEPS):
         with np.errstate(all="ignore"):
             goals = np.clip(points - excess[:, None] / slopes[moving], region.lower, region.upper)
-            usable = (goals != points) & (slopes[moving] != 0) & (np.abs(goals) < 1e100)
+            usable = (goals != points) & (slopes[moving] != 0) & (np.abs(goals) < HUGE)
         chosen = np.where(usable, priority[moving], -np.inf).argmax(axis=1)
         each = np.arange(len(moving))
         taken = np.where(usable, goals, points)[each, chosen]
@@ -75,7 +76,7 @@ def _slopes(context: Context, count: int) -> Array:
     """The gradient of the plane that best fits the equality at the latest points."""
     scale = context.region.scale
     known = context.evaluated(count)
-    known = known[known.violation < 1e100]
+    known = known[known.violation < HUGE]
     if not len(known):
         return np.zeros(len(scale))
     steps, values = (known.x - known.x.mean(axis=0)) / scale, _residual(known)

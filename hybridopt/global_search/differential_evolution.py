@@ -5,6 +5,7 @@ import numpy as np
 
 from hybridopt.core import Context, GlobalSearch, Population, Search
 from hybridopt.geometry import Array
+from hybridopt.support.limits import HUGE
 from hybridopt.support.validation import integer, number
 
 
@@ -148,7 +149,7 @@ class DifferentialEvolution(GlobalSearch):
     def confine(self, context: Context, parents: Array, points: Array) -> Array:
         """Put each variable that crossed a bound halfway between its parent and the bound."""
         region = context.region
-        held = np.clip(points, np.maximum(region.lower, -1e100), np.minimum(region.upper, 1e100))
+        held = np.clip(points, np.maximum(region.lower, -HUGE), np.minimum(region.upper, HUGE))
         return np.where(held == points, points, (held + parents) / 2)
 
     def evaluate(self, context: Context, parents: Population, points: Array) -> Search[Population]:

@@ -10,13 +10,13 @@ from hybridopt.geometry import Array, Mask
 from hybridopt.global_search.cmaes import CMAES
 from hybridopt.models import Model, RegressionModel
 from hybridopt.models.protocol import predict
+from hybridopt.support.limits import HUGE
 from hybridopt.support.validation import component, integer, number
 
 _WINDOW = 15  # forecasts that the model is judged by: fewer react sooner, more are steadier
 _FEWEST_JUDGED = 5  # any fewer would agree by chance too often
 _MOST_JUDGED = 200  # of one large batch: the test takes quadratic time
 _MOST_FITTED = 400  # more points afford a full quadratic in more variables, at a cubic cost
-_HUGE = 1e100  # a value that no model can be fitted to
 _FLAT = 1e-9  # a spread of the points, against their widest, that is not stretched further
 
 
@@ -55,7 +55,7 @@ class Screened(GlobalSearch):
         d = context.region.dimension
         size = self.memory or min((d + 1) * (d + 2), max(_MOST_FITTED, 3 * d))
         known = context.evaluated(3 * size)
-        known = known[np.flatnonzero((np.abs(known.outputs) < _HUGE).all(axis=1))]
+        known = known[np.flatnonzero((np.abs(known.outputs) < HUGE).all(axis=1))]
         distances = np.linalg.norm((known.x - points.mean(axis=0)) / context.region.scale, axis=1)
         near: Population = known[distances.argsort(kind="stable")[: 2 * size]]
         return near[context.order(near)[:size]]

@@ -13,7 +13,8 @@ from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.geometry import Array, Polytope
 from hybridopt.interop.inversion import Ask, Inversion
 from hybridopt.interop.statement import Statement
-from hybridopt.local_search.model.expansion import values_of
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 # What each method takes besides the objective.
 _TAKES = {
@@ -101,7 +102,7 @@ class ScipyLocalSearch(LocalSearch):
         inversion = Inversion(solve, exclusive=self.method.lower() == _EXCLUSIVE)
         with contextlib.closing(inversion):
             rows = inversion.send(None)
-            while rows is not None and np.abs(rows).max() < 1e100:  # NaN ends it too
+            while rows is not None and np.abs(rows).max() < HUGE:  # NaN ends it too
                 points = yield from context.evaluate_batch(origin + (rows - z0) @ region.basis.T)
                 best = context.best_of(Population.of(best, points))
                 rows = inversion.send(values_of(points))

@@ -171,3 +171,8 @@ class Population:
 
     def __repr__(self) -> str:
         return f"<Population of {len(self)}>"
+
+
+def values_of(points: Population) -> Array:
+    """Return a row for each point: the objective, the nonlinear equalities, the inequalities."""
+    return np.concatenate([points.fun[:, None], *points.residuals(linear=False)], axis=1)

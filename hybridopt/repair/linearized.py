@@ -8,9 +8,8 @@ from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
 from hybridopt.geometry.linearization import Linearization
 from hybridopt.repair.sparse import SparseRepair
+from hybridopt.support.limits import HUGE
 from hybridopt.support.validation import component, integer
-
-_HUGE = 1e100  # a value that no plane can be fitted to
 
 
 @attrs.frozen(kw_only=True)
@@ -41,7 +40,7 @@ class LinearizedRepair(Repair):
                 break
             known = context.evaluated(10 * chart.dimension + 4 * len(points))
             table = np.hstack(known.residuals(linear=False))
-            usable = (np.abs(table) < _HUGE).all(axis=1) & ~known.failed
+            usable = (np.abs(table) < HUGE).all(axis=1) & ~known.failed
             x, table = known.x[usable], table[usable]
             stepped = yield from context.evaluate_batch(
                 [_newton_step(context, chart, trial, x, table) for trial in points[moving]]
@@ -59,7 +58,7 @@ def _newton_step(context: Context, chart: Chart, trial: Trial, known: Array, tab
     squares = np.einsum("ij,ij->i", steps, steps)
     order = squares.argsort(kind="stable")
     nearest = order[squares[order] > 1e-28][: 4 * chart.dimension]
-    if not len(nearest) or np.abs(values).max() >= _HUGE:
+    if not len(nearest) or np.abs(values).max() >= HUGE:
         return trial.x
     # A plane's error grows with the squared distance, so that is what divides each equation.
     weights = 1 / squares[nearest, None]

@@ -104,7 +104,9 @@ class AdaptiveSchedule(Schedule):
                 spent += cost
             elif due and self.restarts and not closing:
                 count = min(size, _ABREAST)
-                restarts = [self._restart(context, local_search, best, minima) for _ in range(count)]
+                restarts = [
+                    self._restart(context, local_search, best, minima) for _ in range(count)
+                ]
                 stages, cost = yield from lead(*restarts)
                 for stage in stages:
                     found = stage.best

@@ -1,4 +1,6 @@
-"""The largest problem that the dense linear algebra accepts."""
+"""The largest numbers that the arithmetic takes, and the largest problem."""
+
+HUGE = 1e100  # below it, squares stay finite and models can be fitted
 
 MAX_VARIABLES = 5_000
 MAX_ROWS = 10_000

@@ -4,17 +4,18 @@ import numpy as np
 
 from hybridopt.core import Population
 from hybridopt.geometry import Array, Mask
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 _WILD = 4.0  # quartile ranges beyond a quartile: fewer lose good points, more let outliers in
-_HUGE = 1e100  # where values are held, so that their squares stay finite
 _TWINS = 7  # pairs that the noise is judged by: a steadier judgement against a quicker one
 
 
 def outputs_of(points: Population) -> Array:
-    """Return a row for each point: the objective, then the residuals. NaN marks a failure."""
-    rows = np.column_stack([points.fun, *points.residuals(linear=False)])
+    """Return `values_of` the points, held within `HUGE`. NaN marks a failure."""
+    rows = values_of(points)
     rows[points.failed] = np.nan
-    return rows.clip(-_HUGE, _HUGE)
+    return rows.clip(-HUGE, HUGE)
 
 
 class Evidence:

@@ -10,6 +10,7 @@ from hybridopt.geometry.projection.nearest import least_distance
 from hybridopt.geometry.quadratic import least_squares, minimize_quadratic, null_space
 from hybridopt.global_search.regression.distribution import Distribution
 from hybridopt.global_search.regression.surface import Surface
+from hybridopt.support.limits import HUGE
 
 _MARGIN = 0.1  # kept inside an inequality, in errors of its fit: feasibility against value
 _NEWTON_STEPS = 4
@@ -85,7 +86,7 @@ class Prospect:
         slack = np.concatenate([-residuals, np.zeros(len(held)), room]) / lengths
         equal = np.concatenate([self._equal, np.ones(len(held), bool), np.zeros(len(room), bool)])
         moving = normals.any(axis=1)
-        return normals, np.where(moving, slack, 1e100), equal & moving
+        return normals, np.where(moving, slack, HUGE), equal & moving
 
     def slopes(self, x: Array) -> Array:
         """Return each output's gradient at `x` as a row, in the distribution's units."""

@@ -4,10 +4,11 @@ import numpy as np
 
 from hybridopt.core import Context, Population, Trial
 from hybridopt.geometry import Array, Indices, Lattice, Polytope
-from hybridopt.local_search.model.expansion import HUGE, values_of
 from hybridopt.models import Model, Quadratic
 from hybridopt.models.protocol import predict
 from hybridopt.models.quadratic import derivatives
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 _RECENT = 1_500  # the points that are looked through
 _MOST_POINTS = 160  # in a fit, unless the variables need more; its cost grows with their cube

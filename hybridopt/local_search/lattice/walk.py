@@ -11,8 +11,9 @@ from hybridopt.geometry import Array, Lattice
 from hybridopt.local_search.lattice.fitting import Features, fit_around
 from hybridopt.local_search.lattice.forecast import Faces, Forecast
 from hybridopt.local_search.lattice.neighbours import Neighbourhood
-from hybridopt.local_search.model.expansion import HUGE, values_of
 from hybridopt.models import Model
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 _STRIDES = 4  # moves on the models in one step; more follow a valley further, and trust them more
 _REACH = 2.0  # of those, in radii, unless the first alone is longer

@@ -7,13 +7,8 @@ import numpy as np
 
 from hybridopt.core import Population
 from hybridopt.geometry import Array
-
-HUGE = 1e100  # a value that models cannot be fitted to
-
-
-def values_of(points: Population) -> Array:
-    """Return a row for each point: the objective, the equalities, the inequalities."""
-    return np.concatenate([points.fun[:, None], *points.residuals(linear=False)], axis=1)
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 
 def usable(points: Population) -> Population:

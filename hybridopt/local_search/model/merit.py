@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from hybridopt.geometry import Array
-from hybridopt.local_search.model.expansion import HUGE, Expansion
+from hybridopt.local_search.model.expansion import Expansion
+from hybridopt.support.limits import HUGE
 
 _ABOVE_MULTIPLIERS = 1.5  # the penalty is exact above 1, and refuses more good steps as it grows
 _ABOVE_LOSS = 2.0  # a step to the constraints gains this many times what the objective loses

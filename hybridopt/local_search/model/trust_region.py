@@ -9,10 +9,12 @@ import numpy as np
 from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
-from hybridopt.local_search.model.expansion import HUGE, Expansion, values_of
+from hybridopt.local_search.model.expansion import Expansion
 from hybridopt.local_search.model.merit import Merit
 from hybridopt.local_search.model.step import CompositeStep
 from hybridopt.local_search.model.subproblem import Subproblem
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 
 _ROUNDING = 4e-16  # relative to the objective
 _SURE = 100.0  # the roundings from which a forecast loss is real

@@ -10,12 +10,12 @@ from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Array, Indices
 from hybridopt.geometry.chart import Chart
 from hybridopt.geometry.quadratic import eigen, null_space
-from hybridopt.local_search.model.expansion import values_of
 from hybridopt.local_search.model.fitted.quadratics import Quadratics
 from hybridopt.local_search.model.step import CompositeStep
 from hybridopt.local_search.model.trust_region import TrustRegion
 from hybridopt.models import Model
 from hybridopt.models.least_change import cholesky, polar
+from hybridopt.records.points import values_of
 
 _MOST_POINTS = 240  # in one fit, whose cost grows with their cube
 _SAME = 1e-5  # a distance from the centre, in radii, that reveals nothing

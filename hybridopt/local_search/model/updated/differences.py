@@ -9,10 +9,11 @@ from hybridopt.core import Context, Search, Trial
 from hybridopt.geometry import Array
 from hybridopt.geometry.chart import Chart
 from hybridopt.geometry.linearization import Linearization, held_by
-from hybridopt.local_search.model.expansion import HUGE, values_of
 from hybridopt.local_search.model.step import CompositeStep
 from hybridopt.local_search.model.trust_region import TrustRegion
 from hybridopt.local_search.model.updated.secants import Secants, broyden
+from hybridopt.records.points import values_of
+from hybridopt.support.limits import HUGE
 from hybridopt.support.types import Mask
 
 _SPACING = 1e-7  # of differences, against the size of the point: truncation against rounding
