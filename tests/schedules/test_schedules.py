@@ -15,6 +15,9 @@ def rastrigin(x):
 
 
 RUGGED = ho.Problem(rastrigin, [(-3, 8)] * 3)
+DISC = ho.Problem(
+    lambda x: np.sum((x - 0.5) ** 2), [(-2, 2)] * 2, ho.Inequality(np.linalg.norm, upper=9)
+)
 
 
 def run(schedule, problem, budget, search=None, local=COARSE, **options):
@@ -128,6 +131,27 @@ class TestAdaptiveSchedule:
         local = run(ho.AdaptiveSchedule(), RUGGED, 20_000).history.stage != "global"
         assert local[:1000].mean() > 0.2
         assert 0 < local[10_000:].mean() < 0.05
+
+    def test_restarts_stop_short_of_a_confirmed_minimum_unless_hopeless_objects(self):
+        class Patient(ho.AdaptiveSchedule):
+            def hopeless(self, context, old, new, rival):
+                return False
+
+        def arrivals(schedule):
+            """Count the restarts' evaluations within 1e-4 of the only minimum."""
+            history = run(schedule, DISC, 1000).history
+            close = np.abs(history.x - 0.5).max(axis=1) < 1e-4
+            return np.count_nonzero(close & (history.stage == "restart"))
+
+        assert 2 * arrivals(ho.AdaptiveSchedule()) < arrivals(Patient())
+
+    def test_under_constraints_restarts_dwindle_only_while_they_repeat(self):
+        def restarts(objective):
+            problem = ho.Problem(objective, [(-3, 8)] * 3, ho.Inequality(np.linalg.norm, upper=20))
+            result = run(ho.AdaptiveSchedule(), problem, 1500, local=ho.ModelSearch())
+            return np.count_nonzero(result.history.stage == "restart")
+
+        assert 2 * restarts(lambda x: np.sum(np.cosh(x))) < restarts(rastrigin)
 
     def test_the_last_polish_fits_in_the_budget(self):
         problem = ho.Problem(lambda x: x @ x, [(-3, 8)] * 2)
