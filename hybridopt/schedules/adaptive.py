@@ -19,7 +19,7 @@ _WINDOW = 3  # over which a restart's pace is judged
 
 _CONSTRAINED = 5  # the allowance under nonlinear constraints, against that without
 _WHOLE = 2  # likewise with integers: more finds rare settings sooner, and takes more time
-_REPEAT = 3  # what each repeat in a row adds to a restart's charge: less time, fewer restarts
+_REPEAT = 3  # what each surplus repeat adds to a restart's charge: less time, fewer restarts
 _LAST_BATCHES = 15  # also kept for the last polish, up to a fifth of the budget
 _ABREAST = 8  # restarts in one batch: more waste fewer points on each, fewer end sooner
 
@@ -32,7 +32,7 @@ class AdaptiveSchedule(Schedule):
     evaluations for each free dimension, it goes on with a quarter of the evaluations until another
     search overtakes it. The allowance goes to polishing each new best point, and otherwise to
     restarts. A restart that finds a better minimum is free, and a `hopeless` one is dropped. The
-    larger allowance under nonlinear constraints or integers dwindles while restarts find only
+    larger allowance under nonlinear constraints or integers dwindles while restarts mostly find
     known minima.
 
     With a `batch_size`, restarts run side by side, and the global search fills any room left.
@@ -116,7 +116,7 @@ class AdaptiveSchedule(Schedule):
                         if best is not None and _surpasses(context, found, best):
                             continue
                     if context.best is not None:  # Until a point works, only chance can find one.
-                        spent += max(cost // count, 1) * _charge(context, minima.repeats)
+                        spent += max(cost // count, 1) * _charge(context, minima.surplus)
             elif explorer.done:
                 return
             else:
@@ -175,9 +175,9 @@ def _boost(context: Context) -> int:
     return _CONSTRAINED if context.has_nonlinear else _WHOLE if context.region.lattice else 1
 
 
-def _charge(context: Context, repeats: int) -> int:
-    """What an evaluation of a restart takes from the allowance, after so many repeats in a row."""
-    return min(1 + _REPEAT * repeats, 2 * _boost(context) - 1)
+def _charge(context: Context, surplus: int) -> int:
+    """What an evaluation of a restart takes from the allowance, given the `Minima.surplus`."""
+    return min(1 + _REPEAT * max(surplus, 0), 2 * _boost(context) - 1)
 
 
 def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:

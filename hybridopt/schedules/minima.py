@@ -26,11 +26,12 @@ class Minima:
     stopped short, and another that comes near may yet do better.
 
     Attributes:
-        repeats: How many restarts in a row have found a known minimum, or its value.
+        surplus: By how many the restarts that found a known minimum, or its value, outnumber the
+            others. One that finds something new makes it negative.
     """
 
     def __init__(self, context: Context) -> None:
-        self.repeats = 0
+        self.surplus = 0
         self._context = context
         self._found: list[Trial] = []
         self._confirmed: list[Trial] = []
@@ -45,7 +46,7 @@ class Minima:
         repeated = found is not None and (
             self.confirmed_near(found) is not None or self._learn(found, restart.done, best)
         )
-        self.repeats = self.repeats + 1 if repeated else 0
+        self.surplus = self.surplus + 1 if repeated else min(self.surplus, 0) - 1
 
     def _learn(self, found: Trial, converged: bool, best: Trial | None) -> bool:
         """Remember what `found` shows, and say whether it is a repeat."""
