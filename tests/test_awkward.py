@@ -46,6 +46,23 @@ def test_a_tiny_limit_holds_though_the_constraint_takes_large_values():
     assert result.success and result.x == approx([np.log(5e8)], abs=2e-3)
 
 
+@pytest.mark.parametrize(("unit", "width"), [(1e-9, 10), (1e-9, 300), (1e-9, 1e3), (1e-6, 30)])
+@pytest.mark.parametrize("target", [None, -1.5])
+def test_wide_bounds_do_not_hide_that_a_tiny_constraint_is_missed(unit, width, target):
+    disc = ho.Inequality(lambda x: unit * (x @ x - 1), upper=0, name="disc")
+    result = solve(ho.Problem(np.sum, [(-width, width)] * 2, disc), target=target)
+    wrong = result.x @ result.x > 1.05
+    assert wrong == (width > 10) == ("'disc'" in result.message)
+    assert result.success == (not wrong and target is None)
+
+
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_a_constraint_that_flattens_at_its_limit_may_use_the_tolerance(power):
+    flat = ho.Equality(lambda x: (x[0] - x[1]) ** power)
+    result = solve(ho.Problem(lambda x: np.sum((x - [1, 2]) ** 2), [(-5, 5)] * 2, flat), 300)
+    assert result.success and result.x == approx([1.5, 1.5], abs=0.05)
+
+
 def test_a_target_is_not_reached_by_missing_a_tiny_constraint():
     assert solve(at_least_five(1e-9, x0=[0]), 60, target=5.01).x == approx([5], abs=0.011)
 
@@ -148,6 +165,12 @@ def test_a_problem_without_a_minimum_is_no_success(objective, bounds, budget):
 def test_integers_without_a_minimum_are_no_success():
     problem = ho.Problem(lambda x: x[1] ** 2 - x[0], [(0, None), (None, None)], integrality=True)
     assert "unbounded" in solve(problem, 200).message
+
+
+@pytest.mark.parametrize("budget", [300, 1000])
+def test_a_whole_variable_that_creeps_outwards_is_no_success(budget):
+    problem = ho.Problem(lambda x: x[1] ** 2 - x[0], [(None, None)] * 2, integrality=[1, 0])
+    assert succeeds(lambda seed: not solve(problem, budget, seed).success, times=3, of=5)
 
 
 @pytest.mark.parametrize("x0", [None, [1, 1, 1]])

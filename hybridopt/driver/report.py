@@ -51,13 +51,17 @@ def result_of(engine: Engine, status: Status, target: float | None) -> Result:
     elif not feasible:
         misses = verdict.misses(log, log.constraints[best], violation)
         message += f" No feasible point was found. The least violating point misses {misses}."
-    elif (target is None or missed) and (doubt := verdict.runaway(log, best)):
+    elif doubt := _doubt(log, best, reached=target is not None and not missed):
         message, missed = f"{message} {doubt}", True
     elif missed:
         message += " The target was not reached."
     success = feasible and not missed
     found = Estimate(fun, 0.0, np.empty(0), violation, feasible, 1, 0)
     return _result(engine, status, x, found, success, message)
+
+
+def _doubt(log: Log, best: int, *, reached: bool) -> str | None:
+    return (None if reached else verdict.runaway(log, best)) or verdict.excused(log, best)
 
 
 def _noisy_result(engine: Engine, status: Status, target: float | None) -> Result:

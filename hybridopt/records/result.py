@@ -50,8 +50,8 @@ class Result:
         standard_error: That of `fun`: 0 without noise, and NaN with fewer than two draws.
         nfev: How many points were evaluated.
         success: Whether `x` is feasible, any target was reached, no exception ended the run,
-            and the problem does not seem unbounded. A spent budget is no failure, and success
-            proves no optimality.
+            and neither does the problem seem unbounded nor the default tolerance too loose for
+            it. A spent budget is no failure, and success proves no optimality.
         message: Why the run ended, in words.
         feasible: Whether `x` meets every constraint to its tolerance.
         violation: The largest violation of any constraint at `x`.
