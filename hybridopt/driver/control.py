@@ -40,6 +40,9 @@ class Control:
         self._solver = solver
         self._options = options
         self._open_ended = options.max_evaluations is None and options.max_seconds is not None
+        self._may_end_early = any(
+            each is not None for each in (options.callback, options.target, options.max_seconds)
+        )
         self._progress = Progress() if options.progress else None
         self._first_error: str | None = None
         self._checkpoint: Checkpoint | None = None
@@ -99,7 +102,7 @@ class Control:
                 _logger.warning("Skipping failed evaluations. The first: %s", log.first_error)
             if self._progress is not None:
                 self._show_progress()
-            if complete and self._ending is None:
+            if self._may_end_early and complete and self._ending is None:
                 self._ending = self._reason_to_end()
                 if self._ending is not None and not engine.conclude():
                     return self.finish(self._ending)

@@ -30,8 +30,8 @@ class Ledger:
         self.start = 0
         self.save: Callable[[int, Record], None] | None = None
         self._cache = Cache(self.log) if cache and not problem.noisy else None
-        self._inside: list[bool] = []
-        self._stages: Sequence[int] = ()
+        self._request = Request((), (), ())
+        self._rows: list[int] = []  # where each of `points` stands in the request
         self._early: dict[int, Outcome] = {}
 
     def load(self, records: Iterable[Record]) -> None:
@@ -50,11 +50,10 @@ class Ledger:
         cache = self._cache
         self.start = start = new = self.log.count
         points: list[Array] = []
-        inside: list[bool] = []
-        stages: list[int] = []
+        rows: list[int] = []
         indices: list[int] = []
-        self._coded, self._inside, self._stages = points, inside, stages
-        for x, within, stage in zip(request.points, request.inside, request.stages):  # noqa: B905
+        self._request, self._coded, self._rows = request, points, rows
+        for x in request.points:
             if indices and not points and len(indices) == request.lead:
                 break
             index = new if cache is None else cache.place(x, points)
@@ -64,8 +63,7 @@ class Ledger:
                         cache.forget_last()
                     break
                 points.append(x)
-                inside.append(within)
-                stages.append(stage)
+                rows.append(len(indices))
                 new += 1
             indices.append(index)
         request.spent = new - start
@@ -94,29 +92,33 @@ class Ledger:
             self._enter(position, outcome)
             return
         self.log.check(outcome[1])
-        stage = list(self.log.stage_codes)[self._stages[position]]
+        record = Record(self.points[position], self._label(position), outcome)
         try:
-            self.save(self.start + position, Record(self.points[position], stage, outcome))
+            self.save(self.start + position, record)
         finally:  # A value that could not be saved still reaches the result.
             self._enter(position, outcome)
 
+    def _label(self, position: int) -> str:
+        return list(self.log.stage_codes)[self._request.stages[self._rows[position]]]
+
     def _enter(self, position: int, outcome: Outcome) -> None:
-        if position != self.log.count - self.start:
+        log, request = self.log, self._request
+        if position != log.count - self.start:
             self._early[position] = outcome
             return
         fun, values, error = outcome
         while True:
-            x, inside, stage = self._coded[position], self._inside[position], self._stages[position]
-            self.log.append(x, inside, stage, fun, values, self.points[position])
+            x, given, row = self._coded[position], self.points[position], self._rows[position]
+            log.append(x, request.inside[row], request.stages[row], fun, values, given)
             if error is not None:
-                self.log.first_error = self.log.first_error or error
+                log.first_error = log.first_error or error
             if (position := position + 1) not in self._early:
                 return
             fun, values, error = self._early.pop(position)
 
     def abandon(self) -> None:
         """Give up the points that have no outcome, and log those that finished ahead of them."""
-        labels, early = list(self.log.stage_codes), self._early
+        early = self._early
         for _ in range(self.log.count - self.start, len(self.points)):
             if self._cache is not None:
                 self._cache.forget_last()
@@ -124,8 +126,7 @@ class Ledger:
         for position in sorted(early):
             with contextlib.suppress(ValueError):  # the wrong number of constraint values
                 self.log.check(early[position][1])
-                label = labels[self._stages[position]]
-                self.load([Record(points[position], label, early[position])])
+                self.load([Record(points[position], self._label(position), early[position])])
 
     def reached(self, target: float) -> bool:
         """Say whether the best point is feasible and at most `target`."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import lstsq
+from scipy.linalg.blas import ddot
 
 from hybridopt.geometry.scaling import drop_huge
 from hybridopt.support.types import Array, Mask
@@ -78,11 +79,13 @@ class System:
 
     def contains(self, x: Array) -> bool:
         """Test one point. Searching a mask's bytes takes a fifth of the time of `all`."""
-        if 0 in (self.lower <= x).tobytes() or 0 in (x <= self.upper).tobytes():
+        above = (self.lower <= x).tobytes()
+        if 0 in above or 0 in (x <= self.upper).tobytes():
             return False
-        if self._only_row is not None:
+        # `ddot` takes a third of the time of `dot`, but would accept several points as one.
+        if self._only_row is not None and len(above) == len(self.lower):
             row, low, high = self._only_row
-            value = float(row.dot(x))
+            value: float = ddot(row, x)
             if low <= value <= high:
                 return True
             return max(low - value, value - high) <= float(self._weights[0].dot(np.abs(x)))
@@ -100,6 +103,8 @@ class System:
         result: Mask
         if 0 in within.tobytes():
             result = np.logical_and.reduce(within, axis=-1)
+            if 1 not in result.tobytes():
+                return result
             points = np.where(within, points, 0.0)
         else:
             result = np.ones(points.shape[:-1], dtype=bool)

@@ -105,9 +105,10 @@ class CMAES(GlobalSearch, LocalSearch):
             steps = gaussian.sample(context.rng)
             wanted = region.from_free(gaussian.mean + gaussian.step_size * steps)
             outside = ~region.contains_each(wanted)
-            points = wanted.copy()
+            points, overshoot = wanted.copy(), np.zeros(size)
             if outside.any():
                 points[outside] = region.project(wanted[outside])
+                overshoot = np.linalg.norm((wanted - points) / region.scale, axis=1)
             jumps, whole = np.zeros((size, 0)), points
             if region.lattice is not None:
                 jumps = self.jumps(context, region.lattice, points)
@@ -117,8 +118,7 @@ class CMAES(GlobalSearch, LocalSearch):
             foreign = (samples.x != whole).any(axis=1)
             if foreign.any():
                 steps[foreign] = gaussian.steps_to(region.to_free(samples.x[foreign]))
-            overshoot = np.linalg.norm((wanted - points) / region.scale, axis=1) * ~foreign
-            order = self.rank(context, samples, overshoot)
+            order = self.rank(context, samples, overshoot * ~foreign)
             jumped = jumps.any(axis=1) & ~foreign
             gaussian.update(steps[order], (foreign | jumped)[order])
             if jumped[order[0]]:

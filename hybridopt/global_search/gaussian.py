@@ -111,8 +111,8 @@ class Gaussian:
         if self._axes is None:
             self._covariance += one * self._path**2 + many * (weights @ steps**2)
         else:
-            rows = np.vstack([steps, self._path])
-            self._covariance += (rows.T * np.append(many * weights, one)) @ rows
+            rows = np.concatenate([steps, self._path[None]])
+            self._covariance += (rows.T * np.concatenate([many * weights, [one]])) @ rows
         if self.generation % self._refresh == 0:
             self._decompose()
 

@@ -25,7 +25,9 @@ class Stopping:
         count = len(self.leaders)
         if count < self._window:
             return False
-        if self._settled([*self.leaders[-self._window :], median]):
+        recent = self.leaders[-self._window :]
+        # The oldest alone nearly always shows that the run goes on.
+        if self._settled([recent[0], median]) and self._settled([*recent, median]):
             return True
         span = max(40 + self._window // 2, count // 10)
         return (

@@ -80,13 +80,16 @@ class Population:
     @classmethod
     def of(cls, *parts: "Trial | Population") -> "Population":
         """Join trials and populations, in order."""
-        if not parts or not all(isinstance(part, Trial | Population) for part in parts):
+        kinds = set(map(type, parts))
+        if not parts or not all(issubclass(kind, Trial | Population) for kind in kinds):
             raise TypeError(
                 f"Expected trials or populations from context.evaluate, but got {parts!r:.200}. "
                 "For a list of trials, write Population.of(*trials)."
             )
-        indices = [[part.index] if isinstance(part, Trial) else part.indices for part in parts]
-        return cls(parts[0]._log, np.concatenate(indices))
+        indices: list[int] = []
+        for part in parts:
+            indices += [part._index] if isinstance(part, Trial) else part.indices.tolist()
+        return cls(parts[0]._log, np.array(indices, dtype=np.intp))
 
     @property
     def x(self) -> Array:
