@@ -1,6 +1,7 @@
 """Minimising a quadratic over the unit ball cut by half-spaces."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,6 +11,7 @@ from hybridopt.support.types import Array, Mask
 
 _FEW = 40  # up to this size, eigenvalues cost no more than a few Cholesky factorisations
 _MOST_FACTORS = 10  # about as dear as the eigenvalues, above that size
+_DEFINITE = 1e-8  # an eigenvalue, among entries of size 1, that rounding cannot make negative
 _BORNE = 1e-3  # the share of a slope that a minimum on some faces, found roughly, may leave over
 
 
@@ -90,6 +92,21 @@ def _in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, flo
     return -radius * (vectors @ step), floor + shift * size
 
 
+def _convexified(hessian: Array) -> Callable[[float, float], Array]:
+    """Return a function of a shift and a margin, for axes in which a convex model is a round bowl.
+
+    The model is `hessian` with its eigenvalues made positive, and raised by those two numbers.
+    """
+    if len(hessian) > _FEW:
+        identity = np.eye(len(hessian))
+        if not lapack.dpotrf(hessian - _DEFINITE * identity, clean=False)[1]:
+            return lambda shift, margin: lapack.dtrtri(
+                lapack.dpotrf(hessian + (shift + margin) * identity)[0], overwrite_c=True
+            )[0]
+    values, vectors = eigen(hessian)
+    return lambda shift, margin: vectors / np.sqrt(np.abs(values) + shift + margin + 1e-20)
+
+
 def minimize_quadratic(
     gradient: Array, hessian: Array, normals: Array, slack: Array, free: Array | None, start: Array
 ) -> Array:
@@ -123,13 +140,12 @@ def minimize_quadratic(
         return step
     size = np.abs(gradient).max() + np.abs(hessian).max()
     gradient, hessian, shift = gradient / size, hessian / size, shift / size
-    values, vectors = eigen(hessian)
-    values = np.abs(values)
+    axes = _convexified(hessian)
     best, least = start, float(gradient @ start + 0.5 * start @ hessian @ start)
     initial = least
     for _ in range(4):
         slope = gradient + hessian @ best + shift * best
-        stretch = vectors / np.sqrt(values + shift + 1e-5 * np.abs(slope).max() + 1e-20)
+        stretch = axes(shift, 1e-5 * np.abs(slope).max())
         free_step = -stretch @ (slope @ stretch)
         left = np.maximum(slack - normals @ best, 0.0)
         correction, multipliers = least_distance(normals @ stretch, left - normals @ free_step)

@@ -100,9 +100,8 @@ class System:
     def inside(self, points: Array, share: float = 1.0) -> Mask:
         """Test each point, allowing the rows a share of their tolerance."""
         within = (self.lower <= points) & (points <= self.upper)
-        result: Mask
         if 0 in within.tobytes():
-            result = np.logical_and.reduce(within, axis=-1)
+            result: Mask = np.logical_and.reduce(within, axis=-1)
             if 1 not in result.tobytes():
                 return result
             points = np.where(within, points, 0.0)

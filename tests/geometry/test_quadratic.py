@@ -72,3 +72,28 @@ def test_equalities_are_met_by_the_shortest_step_even_if_they_repeat(rows):
     assert np.abs(jacobian @ planes.tangents()).max() < 1e-12
     short = planes.restore(np.empty((0, 5)), np.empty(0), 0.5 * np.linalg.norm(step))
     assert np.linalg.norm(short) == pytest.approx(0.5 * np.linalg.norm(step))
+
+
+@pytest.mark.parametrize("lowest", [0.0, 1e-6, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_convex_problem_with_faces_agrees_with_slsqp(seed, lowest):
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(50, 50)))[0]
+    gradient, hessian = rng.normal(size=50), (axes * np.linspace(lowest, 20, 50)) @ axes.T
+    normals, slack = -np.eye(50), rng.uniform(0.0, 0.05, 50)
+
+    def value(s):
+        return gradient @ s + 0.5 * s @ hessian @ s
+
+    step = minimize_quadratic(gradient, hessian, normals, slack, None, np.zeros(50))
+    reference = optimize.minimize(
+        value,
+        np.zeros(50),
+        jac=lambda s: gradient + hessian @ s,
+        bounds=optimize.Bounds(-slack, np.inf),
+        constraints={"type": "ineq", "fun": lambda s: 1 - s @ s, "jac": lambda s: -2 * s},
+        tol=1e-12,
+    )
+    assert (normals @ step <= slack + 1e-9).all()
+    assert step @ step <= 1 + 1e-9
+    assert value(step) == pytest.approx(reference.fun, rel=0.01)
