@@ -16,6 +16,7 @@ from hybridopt.statement.constraints import (
     Nonlinear,
     first_crossed,
 )
+from hybridopt.statement.variables import Variable
 from hybridopt.support.arrays import finite, floats, read_only, vector
 from hybridopt.support.types import Array
 
@@ -60,6 +61,11 @@ def read_bounds(bounds: Any, size: int | None) -> Array:
         upper = vector("bounds.ub", upper, count, "variable")
     else:
         bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+        if isinstance(bounds, list | tuple) and any(isinstance(each, Variable) for each in bounds):
+            raise TypeError(
+                "bounds takes (lower, upper) pairs. A Real, Integer, Discrete or Choice needs a "
+                "name, in variables={...}; for integers without names, pass integrality."
+            )
         lows, highs = floats("bounds", bounds, none=-np.inf), floats("bounds", bounds, none=np.inf)
         if lows.ndim != 2 or lows.shape[1] != 2 or not len(lows):
             raise ValueError(

@@ -194,6 +194,7 @@ def test_a_conflict_is_told_by_names():
         (lambda: design(constraints=ho.LinearEquality({"mix": [1, 2]}, 1)), "2 coeff.*size is 3"),
         (lambda: design(constraints=ho.LinearEquality([1, 2], 1)), "for 2 variables"),
         (lambda: design(bounds=[(0, 1)] * 7), "either bounds or variables"),
+        (lambda: ho.Problem(sum, [ho.Integer(0, 5), (0, 1)]), "needs a name, in variables="),
         (lambda: design(integrality=[True] * 7), "either integrality or variables"),
         (lambda: design(x0={**START, "alloy": "tin"}), "'tin', which is not among its choices"),
         (lambda: design(x0={**START, "gauge": 0.3}), "0.3, which is not among its values"),
