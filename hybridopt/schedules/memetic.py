@@ -15,11 +15,21 @@ from hybridopt.core import (
 from hybridopt.support.validation import flag, integer, number
 
 
+@attrs.define
+class _Learning:
+    """The local searches so far: their evaluations, their results, and where none need start."""
+
+    spent: int = 0
+    found: list[Trial] = attrs.Factory(list)
+    converged: set[int] = attrs.Factory(set)
+
+
 @attrs.frozen(kw_only=True)
 class Memetic(Schedule):
     """Improves a member of the population between generations, and writes the result back.
 
-    The run ends with a local search from the best point.
+    It keeps back one local search's evaluations, to improve the best point at the end. What that
+    search leaves goes back to the global search.
 
     Args:
         generations: The fewest generations between two local searches.
@@ -50,46 +60,59 @@ class Memetic(Schedule):
     ) -> Search[None]:
         """Alternate between the two searches."""
         budget = self.local_evaluations or 50 * max(context.region.dimension, 1)
-        reserve = min(budget, int(self.local_share * context.remaining))
         explorer = context.start_global(global_search)
-        converged: set[int] = set()
-        found: list[Trial] = []
-        spent = 0
-        while not explorer.done and context.remaining > reserve:
-            yield from explorer.advance(
-                evaluations=context.remaining - reserve, generations=self.generations
-            )
-            context.record("global_share", explorer.used / max(context.used, 1))
-            if spent > self.local_share * (spent + explorer.used):
-                continue
-            member = self._member(context, explorer, converged)
-            if member is None:
-                continue
-            stage = context.start_local(local_search, member, budget=budget)
-            yield from stage.advance()
-            spent += stage.used
-            if (improved := stage.best) is None:  # A stand-in, and nothing was left to measure it.
-                break
-            found.append(improved)
-            if stage.used < budget:
-                converged.add(improved.index)
-            if self.baldwinian:
-                learnt = context.stand_in(member.x[None], improved)[0]
-                explorer.write_back(learnt, replacing=member)
-                converged.update((member.index, learnt.index))
-            elif self.write_back:
-                explorer.write_back(improved, replacing=member)
-            else:
-                converged.add(member.index)
-        start = explorer.best
-        if start is None:
-            start = yield from context.evaluate(context.initial_points(1)[0])
-        start = context.best_of(Population.of(start, *found))
-        yield from context.start_local(local_search, start).advance()
+        learning = _Learning()
+        polished = None
+        while not explorer.done and context.remaining:
+            reserve = min(budget, int(self.local_share * context.remaining))
+            while not explorer.done and context.remaining > reserve:
+                yield from explorer.advance(
+                    evaluations=context.remaining - reserve, generations=self.generations
+                )
+                context.record("global_share", explorer.used / max(context.used, 1))
+                if learning.spent <= self.local_share * (learning.spent + explorer.used):
+                    yield from self._learn(context, local_search, explorer, learning, budget)
+            start = explorer.best
+            if start is None:
+                start = yield from context.evaluate(context.initial_points(1)[0])
+            start = context.best_of(Population.of(start, *learning.found))
+            if polished is None or context.better(start, polished):
+                stage = context.start_local(local_search, start)
+                yield from stage.advance()
+                polished = stage.best or start
 
     def choose(self, context: Context, candidates: Population) -> Trial:
         """Pick the member to improve, from those at which no local search has ended: the best."""
         return context.best_of(candidates)
+
+    def _learn(
+        self,
+        context: Context,
+        local_search: LocalSearch,
+        explorer: Stage,
+        learning: _Learning,
+        budget: int,
+    ) -> Search[None]:
+        """Improve one member, and tell the global search what it should know of that."""
+        member = self._member(context, explorer, learning.converged)
+        if member is None:
+            return
+        stage = context.start_local(local_search, member, budget=budget)
+        yield from stage.advance()
+        learning.spent += stage.used
+        if (improved := stage.best) is None:  # A stand-in, and nothing was left to measure it.
+            return
+        learning.found.append(improved)
+        if stage.used < budget:
+            learning.converged.add(improved.index)
+        if self.baldwinian:
+            learnt = context.stand_in(member.x[None], improved)[0]
+            explorer.write_back(learnt, replacing=member)
+            learning.converged.update((member.index, learnt.index))
+        elif self.write_back:
+            explorer.write_back(improved, replacing=member)
+        else:
+            learning.converged.add(member.index)
 
     def _member(self, context: Context, explorer: Stage, converged: set[int]) -> Trial | None:
         members = explorer.population

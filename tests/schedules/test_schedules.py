@@ -78,6 +78,10 @@ def test_memetic_writes_back_if_asked(write_back):
     assert np.mean(history.stage == "local") == pytest.approx(0.5, abs=0.1)
 
 
+def test_memetic_hands_back_what_its_last_local_search_leaves():
+    assert run(ho.Memetic(), RUGGED, 300, local=ho.ModelSearch()).nfev == 300
+
+
 class TestBaldwinianLearning:
     def test_a_member_keeps_its_place_and_takes_the_learnt_value(self):
         pairs = []
