@@ -155,7 +155,7 @@ def _levels(
             current = getattr(current, name, None)
         if _identity(current) not in digests:
             digests.append(_identity(current))
-        labels = _labels([*values, current][: len(digests)])
+        labels = labels_of([*values, current][: len(digests)])
         if isinstance(given, Mapping):
             labels = _numbered([*map(str, given), *labels[len(values) :]])
         levels[path] = dict(zip(labels, values, strict=False))
@@ -163,7 +163,7 @@ def _levels(
     return levels, own
 
 
-def _labels(values: list[Any]) -> list[str]:
+def labels_of(values: list[Any]) -> list[str]:
     """Name components by class, adding the fields that tell those of one class apart."""
     labels = []
     for value in values:
@@ -173,7 +173,7 @@ def _labels(values: list[Any]) -> list[str]:
             columns = {f.name: [getattr(t, f.name) for t in twins] for f in attrs.fields(kind)}
             position = [twin is value for twin in twins].index(True)
             settings = ", ".join(
-                f"{name}={_labels(column)[position]}"
+                f"{name}={labels_of(column)[position]}"
                 for name, column in columns.items()
                 if len(set(map(_identity, column))) > 1
             )

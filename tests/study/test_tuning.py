@@ -55,7 +55,9 @@ def test_problems_count_alike_whatever_their_scale():
 def test_the_base_wins_if_nothing_beats_it():
     tuned = run(dip("dip", 0.95))
     assert tuned.best == Guess()
-    assert "is the base" in repr(tuned)
+    assert repr(tuned).endswith("is the base.")
+    assert tuned.settings == {"at": 0.95}
+    assert next(iter(tuned.candidates))["at"] == 0.95
 
 
 def test_a_seed_repeats_it_however_the_runs_are_made():
@@ -93,6 +95,16 @@ def test_a_choice_brings_settings_of_its_own():
     assert len(rows) == 6  # with the base, and none twice
 
 
+def test_a_component_is_reported_as_it_was_tuned():
+    option = ho.HookeJeeves(), {"shrink": ho.Discrete([0.2, 0.3])}
+    space = {**LINE, "extra": ho.Choice([option]), "extra.shrink": ho.Discrete([0.8, 0.9])}
+    tuned = run(space=space)
+    assert tuned.settings["extra"] == tuned.best.extra
+    assert tuned.settings["extra.shrink"] == tuned.best.extra.shrink < 0.5  # its own space holds
+    assert "extra = HookeJeeves\n" in repr(tuned)
+    assert {row["extra"] for row in tuned.candidates} == {"None", "HookeJeeves"}
+
+
 def test_it_tunes_a_hybrid():
     base = ho.Hybrid(global_search=None, local_search=ho.HookeJeeves(step_size=1e-7))
     sphere = ho.Problem(lambda x: x @ x, [(-4, 5)] * 2)
@@ -111,13 +123,15 @@ def test_draws_that_the_solver_refuses_are_skipped_with_a_warning():
     [
         ({}, {}, "must map paths"),
         ({"att": ho.Real(0, 1)}, {}, "Did you mean 'at'"),
-        ({"extra.shrink": ho.Real(0, 1)}, {}, "NoneType has no field 'shrink'"),
+        ({"extra.shrink": ho.Real(0, 1)}, {}, "None has no field 'shrink'"),
         ({"at": [0.1, 0.2]}, {}, "inside a Choice"),
         ({"at": ho.Real(0, None)}, {}, "both limits"),
         ({"at": ho.Real(2, 3)}, {}, "No draw"),
         ({"extra": ho.Choice([(ho.CMAES(), {"population_size": ho.Real(4, 9)})])}, {}, "whole"),
         (LINE, {"max_runs": 3}, "too few"),
         (LINE, {"seeds": range(3)}, "chooses the seeds"),
+        (LINE, {"batch_size": 4}, "no keyword 'batch_size'.*random_starts"),
+        ({"extra": ho.Choice([ho.CMAES(), None]), "extra.x": ho.Real(0, 1)}, {}, ": CMAES has no"),
         (LINE, {"by": "luck"}, "by must be"),
     ],
 )

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import attrs
@@ -27,7 +27,8 @@ def check_space(space: object, owners: list[Any], prefix: str = "") -> None:
         values = [getattr(each, _fields(each)[name]) for each in owners if name in _fields(each)]
         if not values:
             known = list(dict.fromkeys(field for each in owners for field in _fields(each)))
-            kinds = " or ".join(dict.fromkeys(type(each).__name__ for each in owners))
+            classes = dict.fromkeys(type(each).__name__ for each in owners if each is not None)
+            kinds = " or ".join(classes) or "None"
             close = difflib.get_close_matches(name, known, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(known)}."
             hint = hint if known else "Only the fields of an attrs class can be tuned."
@@ -59,7 +60,7 @@ class Draw:
     """Makes a solver from what an Optuna trial suggests.
 
     Attributes:
-        settings: The value that each path has been given.
+        settings: The value that each path has drawn, before the paths below it changed that.
     """
 
     trial: Any
@@ -102,6 +103,20 @@ class Draw:
         if isinstance(variable, Discrete):
             return variable.values[self.trial.suggest_int(name, 0, count - 1)]
         return variable.values[self.trial.suggest_categorical(name, range(count))]
+
+
+def values_at(solver: object, paths: Iterable[str]) -> dict[str, Any]:
+    """Return the solver's value for each of the paths that it has."""
+    found = {}
+    for path in paths:
+        value = solver
+        for name in path.split("."):
+            if name not in _fields(value):
+                break
+            value = getattr(value, _fields(value)[name])
+        else:
+            found[path] = value
+    return found
 
 
 def _by_field(space: Space) -> dict[str, tuple[Variable | None, dict[str, Variable]]]:

@@ -15,13 +15,14 @@ from hybridopt.driver.options import check_choice
 from hybridopt.statement import Problem
 from hybridopt.statement.variables import Variable
 from hybridopt.study.analysis.ranking import By
-from hybridopt.study.designs import describe
+from hybridopt.study.designs import describe, labels_of
 from hybridopt.study.output.table import Cell, Table
 from hybridopt.study.results import Results
 from hybridopt.study.running.sitting import Sitting
 from hybridopt.study.study import Study, progress_bar
 from hybridopt.study.tuning.proposals import Candidate, Proposer
 from hybridopt.study.tuning.race import Race
+from hybridopt.study.tuning.space import values_at
 from hybridopt.support.notices import warn
 from hybridopt.support.validation import check_integer
 
@@ -52,9 +53,11 @@ class Tuned(Generic[_Solver]):
     runs: int
 
     def __repr__(self) -> str:
-        lines = [f"  {path} = {describe(value)}" for path, value in self.settings.items()]
+        winner = next(iter(self.candidates))
         head = f"The best of {len(self.candidates.rows)} candidates, after {self.runs} runs"
-        found = "\n".join([f"{head}:", *lines]) if lines else f"{head}, is the base."
+        if winner["solver"] == "base":
+            return f"{head}, is the base."
+        found = "\n".join([f"{head}:", *(f"  {path} = {winner[path]}" for path in self.settings)])
         tables = [self.results.comparison("base")]
         if any(
             run.evaluations_to(self.results._data.problems[run.problem].target)
@@ -110,6 +113,9 @@ def tune(
     check_choice("by", by, "evaluations", "value")
     if "seeds" in rules:
         raise TypeError("tune chooses the seeds of its runs. Give it one `seed` and `max_runs`.")
+    known = [name for name in Study.__init__.__kwdefaults__ or () if name != "seeds"]
+    for name in rules.keys() - known:
+        raise TypeError(f"tune has no keyword {name!r}. From Study it takes: {', '.join(known)}.")
     if isinstance(problems, Iterable) and not isinstance(problems, Mapping):
         problems = list(problems)
     study: Callable[..., Study] = functools.partial(
@@ -147,7 +153,9 @@ def tune(
 
     _warn_of_losses(race, proposer)
     results = final._results(sitting, saved=directory is not None)
-    return Tuned(winner.solver, winner.settings, results, _table(race), runs)
+    paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))
+    settings = values_at(winner.solver, winner.settings or paths)
+    return Tuned(winner.solver, settings, results, _table(race, paths), runs)
 
 
 def _seeds(problems: int, max_runs: int, rng: np.random.Generator) -> tuple[range, range]:
@@ -165,11 +173,16 @@ def _seeds(problems: int, max_runs: int, rng: np.random.Generator) -> tuple[rang
     return range(start, start + 2 * used, 2), range(start + 1, start + 2 * new, 2)
 
 
-def _table(race: Race) -> Table:
+def _table(race: Race, paths: list[str]) -> Table:
     ranks = race.mean_ranks()
-    paths = list(dict.fromkeys(path for each in ranks for path in each.settings))
+    base, *drawn = ranks
+    columns = [
+        _cells({base: values_at(base.solver, paths)}, path)
+        | _cells({each: each.settings for each in drawn}, path)
+        for path in paths
+    ]
     rows = [
-        (each.name, len(race.runs[each]), ranks[each], *(_cell(each, path) for path in paths))
+        (each.name, len(race.runs[each]), ranks[each], *(cells.get(each) for cells in columns))
         for each in sorted(ranks, key=lambda c: (len(race.runs[c]) < len(race.cases), ranks[c]))
     ]
     note = (
@@ -179,11 +192,17 @@ def _table(race: Race) -> Table:
     return Table("Candidates", ("solver", "runs", "mean rank", *paths), tuple(rows), (note,))
 
 
-def _cell(candidate: Candidate, path: str) -> Cell:
-    if path not in candidate.settings:
-        return None
-    value = candidate.settings[path]
-    return value if isinstance(value, str | int | float) else describe(value)
+def _cells(settings: Mapping[Candidate, Mapping[str, Any]], path: str) -> dict[Candidate, Cell]:
+    """Return the values of a path, with its components named as `grid` names them."""
+    values = {each: own[path] for each, own in settings.items() if path in own}
+    options = {id(value): value for value in values.values() if attrs.has(type(value))}
+    names = dict(zip(options, labels_of([*options.values()]), strict=True))
+    return {
+        each: names.get(
+            id(value), value if isinstance(value, str | int | float) else describe(value)
+        )
+        for each, value in values.items()
+    }
 
 
 def _warn_of_losses(race: Race, proposer: Proposer) -> None:
