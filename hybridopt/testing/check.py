@@ -79,8 +79,8 @@ def check_component(component: object, *, max_evaluations: int = 200) -> None:
     """Try a component of any kind on a few small problems, and raise if it breaks a rule.
 
     Every component must run without error on each problem, start every generator with
-    `yield from`, draw random numbers from `context.rng` alone, and keep no state between runs.
-    Besides that,
+    `yield from`, draw random numbers from `context.rng` alone, keep no state between runs, and
+    take the same course when it is traced. Besides that,
 
     - a global search publishes its population;
     - a local search returns a `Trial` that is no worse than its start;
@@ -90,8 +90,9 @@ def check_component(component: object, *, max_evaluations: int = 200) -> None:
       alike whatever others are present;
     - a model predicts finite values from any points, and follows a plain slope.
 
-    It warns of what is probably a slip: a method that nothing calls, whose name nearly matches one
-    that it could override, and a global search that ignores what `publish` returns.
+    It warns of what is probably a slip: a method of the component or of its parts that nothing
+    calls, whose name nearly matches one that it could override, and a global search that ignores
+    what `publish` returns.
 
     Two class attributes declare an exception: `ignores_linear_constraints = True` on a direction
     set or a repair, and `stochastic = True` on a handler whose order is random.
@@ -108,8 +109,9 @@ def check_component(component: object, *, max_evaluations: int = 200) -> None:
     if isinstance(component, type):
         name = component.__name__
         raise TypeError(f"check_component needs an instance. Add parentheses: {name}().")
-    for slip in suspicions.near_misses(component, _KINDS):
-        warn(slip)
+    for part in suspicions.with_parts(component, _KINDS):
+        for slip in suspicions.near_misses(part, _KINDS):
+            warn(slip)
     methods = [method for method in _KINDS if callable(getattr(component, method, None))]
     if not methods:
         raise ConformanceError(
@@ -152,8 +154,17 @@ def _check_on(problem: Problem, component: Any, method: str, budget: int, repeat
         raise ConformanceError(f"uses unseeded randomness, from np.random or random. {cure}")
     if not repeat:
         return
-    twin = kind.host(_copy(component))
-    if not _same(first, _run(Watch(twin.explore), twin, problem, budget)):
+
+    def repeats(*, trace: bool) -> bool:
+        twin = kind.host(_copy(component))
+        return _same(first, _run(Watch(twin.explore), twin, problem, budget, trace=trace))
+
+    if not repeats(trace=True):
+        if repeats(trace=False):
+            raise ConformanceError(
+                "takes another course when it is traced. Under `if context.tracing`, draw no "
+                "random number, evaluate and compare no point, and change nothing."
+            )
         raise ConformanceError(
             "gives two different runs for one seed: it uses unseeded randomness, or keeps state "
             f"in its class or module. {cure}"
@@ -166,9 +177,11 @@ def _check_on(problem: Problem, component: Any, method: str, budget: int, repeat
         )
 
 
-def _run(watch: Watch, host: Hybrid, problem: Problem, budget: int) -> Result:
+def _run(
+    watch: Watch, host: Hybrid, problem: Problem, budget: int, *, trace: bool = False
+) -> Result:
     try:
-        result = watch.within(host).minimize(problem, max_evaluations=budget, seed=0)
+        result = watch.within(host).minimize(problem, max_evaluations=budget, seed=0, trace=trace)
     except Exception as error:
         watch.check_started()
         if isinstance(error, ConformanceError):

@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from types import CodeType
 from typing import Any
 
@@ -18,7 +18,21 @@ _ALIKE = 0.8  # of two names: lower catches worse slips, and more names that are
 _OPTIONAL = {"scores": "adapt", "repair": "correct"}  # by the method that marks the kind
 
 
-def near_misses(component: object, marks: Iterable[str]) -> Iterator[str]:
+def with_parts(component: object, marks: Collection[str]) -> list[object]:
+    """Return a component and those among its settings, at any depth, one of each class."""
+    found: list[Any] = [component]
+    for owner in found:
+        fields = attrs.fields(type(owner)) if attrs.has(type(owner)) else ()
+        settings = [getattr(owner, field.name, None) for field in fields]
+        for setting in [*settings, *getattr(owner, "__dict__", {}).values()]:
+            for part in setting if isinstance(setting, tuple | list) else [setting]:
+                marked = any(callable(getattr(type(part), mark, None)) for mark in marks)
+                if marked and not any(part is each for each in found):
+                    found.append(part)
+    return list({type(each): each for each in found}.values())
+
+
+def near_misses(component: object, marks: Collection[str]) -> Iterator[str]:
     """Describe each method that nothing calls, and whose name is nearly one that would be called.
 
     Args:

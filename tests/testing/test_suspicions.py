@@ -39,7 +39,37 @@ def test_a_name_that_nearly_overrides_draws_a_warning():
     assert not list(near_misses(HasAHelper(), ["improve"]))
 
 
-def test_so_does_a_misspelt_main_method():
+def test_so_does_one_in_a_part():
+    class Typo(ho.RadiusRule):
+        def next_raduis(self, radius, length, ratio):
+            return radius
+
+    with pytest.warns(UserWarning, match="Typo.*'next_radius', rename"):
+        check_component(ho.ModelSearch(radius_rule=Typo()), max_evaluations=100)
+
+
+class Nosy(ho.HookeJeeves):
+    def next_step_size(self, context, step_size, success):
+        if context.tracing:
+            context.record("chance", context.rng.random())
+        return step_size * context.rng.uniform(0.4, 0.6)
+
+
+class RecordsAnArray(ho.HookeJeeves):
+    def next_step_size(self, context, step_size, success):
+        context.record("scale", context.region.scale)
+        return step_size / 2
+
+
+@pytest.mark.parametrize(
+    ("search", "words"), [(Nosy(), "when it is traced"), (RecordsAnArray(), "one number")]
+)
+def test_a_fault_that_only_tracing_shows_is_found(search, words):
+    with pytest.raises(ConformanceError, match=words):
+        check_component(search, max_evaluations=100)
+
+
+def test_a_misspelt_main_method_draws_a_warning():
     class Explorer:
         def explor(self, context):
             yield
