@@ -128,6 +128,8 @@ class Traces(Mapping[str, Trace]):
         Returns:
             The axes of the first panel.
         """
+        if not all(isinstance(name, str) for name in names):
+            raise TypeError('Give each name by itself, as in plot("step_size", "diversity").')
         traces = {name: self[name] for name in names or self}
         if not traces:
             raise ValueError("There are no traces to plot. The run needs trace=True.")
@@ -176,7 +178,7 @@ def scale_for(values: Array) -> str:
 
 def _new_panels(count: int) -> list[Any]:
     pyplot = require("matplotlib.pyplot", "study")
-    figure = pyplot.figure(figsize=(7.5, 1.5 + 1.5 * count), layout="constrained")
+    figure = pyplot.figure(figsize=(8.5, 1.5 + 1.6 * count), layout="constrained")
     return list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
@@ -190,7 +192,7 @@ def _draw(ax: Any, name: str, trace: Trace, labels: list[str]) -> None:
         colour, line = COLOURS[place % len(COLOURS)], LINES[place // len(COLOURS) % len(LINES)]
         lines += ax.plot(x, y, color=colour, ls=line, lw=1, marker=".", markersize=2)
     ax.set_yscale(scale_for(trace.values))
-    ax.set_ylabel(name, parse_math=False, rotation=0, ha="right", va="center")
+    ax.set_title(name, parse_math=False, loc="left", fontsize="medium")
     legend = ax.legend(lines, ["stage"] * len(own), loc="upper left", bbox_to_anchor=(1, 1))
     # A legend drops the labels that start with "_", and typesets "$...$".
     for text, label in zip(legend.get_texts(), own, strict=True):

@@ -123,6 +123,8 @@ def test_the_table_and_the_figure_show_every_value():
     ax = traces.plot("step", ax=Figure().subplots())
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["first", "again"]
     np.testing.assert_equal(ax.lines[1].get_ydata(), [0, 1, 2, np.nan, 0, 1, 2])
+    with pytest.raises(TypeError, match="each name by itself"):
+        traces.plot(["step", "tracing"])
     with pytest.raises(ValueError, match="Name the one trace"):
         traces.plot(ax=ax)
     with pytest.raises(ValueError, match="trace=True"):
