@@ -11,13 +11,14 @@ PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
 _ADVISING = contextvars.ContextVar("advising", default=True)
 
 
-def warn(message: str) -> None:
-    """Warn at the user's own line, even if that line has drawn the same warning before."""
-    frame = sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(PACKAGE):
+def warn(message: str, *, once: bool = False) -> None:
+    """Warn at the user's own line; unless `once`, even if it has drawn the same warning before."""
+    frame, inside = sys._getframe(), (PACKAGE, contextlib.__file__)
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame = frame.f_back
-    module = str(frame.f_globals.get("__name__"))
-    warnings.warn_explicit(message, UserWarning, frame.f_code.co_filename, frame.f_lineno, module)
+    place = frame.f_code.co_filename, frame.f_lineno, str(frame.f_globals.get("__name__"))
+    shown = frame.f_globals.setdefault("__warningregistry__", {}) if once else None
+    warnings.warn_explicit(message, UserWarning, *place, shown)
 
 
 def advise(message: str) -> None:

@@ -1,5 +1,7 @@
 """The parts of `ModelSearch`, and its models that are updated rather than fitted."""
 
+import warnings
+
 import attrs
 import numpy as np
 import pytest
@@ -60,10 +62,10 @@ def test_wrong_parts_are_named():
         ho.RadiusRule(poor=0.8)
 
 
-def test_the_penalty_weight_ends_above_the_multiplier():
+def test_the_merit_weight_ends_above_the_multiplier():
     traces = solve(CIRCLE, ho.ModelSearch(), trace=True).traces
     # At the minimum, the multiplier times the constraint's slope is the objective's slope.
-    assert traces["penalty_weight"].values[-1] > 0.5 * 4 * 3**0.5
+    assert traces["merit_weight"].values[-1] > 0.5 * 4 * 3**0.5
     assert np.median(traces["ratio"].values) == pytest.approx(1, abs=0.5)
 
 
@@ -138,3 +140,33 @@ def test_a_model_that_predicts_nan_leaves_the_search_to_the_fallback():
     problem = ho.Problem(np.sum, [(-2, 2)] * 2, ho.Inequality(lambda x: x @ x, upper=2), x0=[0, 0])
     hybrid = ho.Hybrid(global_search=None, local_search=ho.ModelSearch(model=Broken()))
     assert hybrid.minimize(problem, max_evaluations=400, seed=0).fun < -1
+
+
+@attrs.frozen
+class Counted(ho.Model):
+    fits: list = attrs.Factory(list)
+
+    def fit(self, points, values):
+        self.fits.append(len(points))
+        return ho.LeastChangeModel().fit(points, values)
+
+
+def test_the_model_serves_integers_unless_the_lattice_search_has_its_own():
+    problem = ho.Problem(lambda x: np.sum((x - 2.2) ** 2), [(-9, 9)] * 3, integrality=True)
+    outer, inner = Counted(), Counted()
+    solve(problem, ho.ModelSearch(model=outer, lattice=ho.LatticeSearch(model=inner)))
+    assert inner.fits
+    assert not outer.fits
+    assert solve(problem, ho.ModelSearch(model=outer)).x.tolist() == [2, 2, 2]
+    assert outer.fits
+
+
+def test_a_model_that_is_never_fitted_draws_one_warning_with_the_cure():
+    problem, model = ho.Problem(lambda x: x @ x, [(-1, 2)] * 56), Counted()
+    hybrid = ho.Hybrid(local_search=ho.ModelSearch(model=model), schedule=ho.Memetic(generations=1))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        attrs.evolve(hybrid, global_search=ho.RandomSearch()).minimize(problem, max_evaluations=900)
+    assert ["max_dimension=56" in str(each.message) for each in caught] == [True]
+    solve(problem, ho.ModelSearch(model=model, max_dimension=56), max_evaluations=120)
+    assert model.fits

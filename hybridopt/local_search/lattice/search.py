@@ -28,7 +28,8 @@ class LatticeSearch(LocalSearch):
     Args:
         continuous: The search that tunes the continuous variables, with the others held.
             Within a `ModelSearch` the default is that search; elsewhere it is `HookeJeeves()`.
-        model: What is fitted to the points.
+        model: What is fitted to the points. Within a `ModelSearch` the default is that search's;
+            elsewhere it is `LeastChangeModel()`.
         step_size: The length of the first moves, in units of `region.scale`, but at least to the
             next value.
         patience: How many of the models' choices may fail in a row, for each free dimension.
@@ -38,7 +39,7 @@ class LatticeSearch(LocalSearch):
     continuous: LocalSearch | None = attrs.field(
         default=None, validator=component(LocalSearch, optional=True)
     )
-    model: Model = attrs.field(default=LeastChangeModel(), validator=component(Model))
+    model: Model | None = attrs.field(default=None, validator=component(Model, optional=True))
     step_size: float = attrs.field(default=0.25, validator=number(0, ends="()"))
     patience: float = attrs.field(default=2.0, validator=number(0))
     runners_up: int = attrs.field(default=3, validator=integer(0))
@@ -50,7 +51,8 @@ class LatticeSearch(LocalSearch):
             return (yield from self.tune(context, start))
         if not region.contains(start.x):
             start = yield from context.evaluate(region.lattice.round(start.x))
-        walk = Walk(context, region.lattice, self.model, start, self.step_size)
+        model = self.model or LeastChangeModel()
+        walk = Walk(context, region.lattice, model, start, self.step_size)
         yield from walk.survey()
         yield from walk.leap()
         yield from self._descend(context, walk, walk.tuning_cost)

@@ -20,6 +20,7 @@ from hybridopt.local_search.model.step import CompositeStep
 from hybridopt.local_search.model.trust_region import TrustRegion
 from hybridopt.local_search.model.updated.differences import Differences
 from hybridopt.models import LeastChangeModel, Model
+from hybridopt.support.notices import warn
 from hybridopt.support.validation import component, flag, instance, integer, number
 
 _UNBOUNDED = 1e15  # a radius that only an objective without a minimum leads to
@@ -39,7 +40,7 @@ class ModelSearch(LocalSearch):
 
     At first the `model` is fitted to the nearest points for each step. A fit's cost rises steeply
     with the dimension, so after `fitting_budget` evaluations the models are updated instead, from
-    gradients by differences. It records `step_size`, `ratio` and `penalty_weight`.
+    gradients by differences. It records `step_size`, `ratio` and `merit_weight`.
 
     With a `batch_size`, each fitted step shares its batch with steps at other radii, and with
     probes around where it leads.
@@ -58,7 +59,7 @@ class ModelSearch(LocalSearch):
         step: Finds the step that the models favour.
         radius_rule: Sets the trust radius after each step.
         lattice: Takes over a problem with integer, discrete or choice variables, and hands its
-            continuous ones back to this search.
+            continuous ones back to this search. It uses this `model`, unless it has its own.
     """
 
     step_size: float = attrs.field(default=0.25, validator=number(0, ends="()"))
@@ -77,7 +78,10 @@ class ModelSearch(LocalSearch):
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend on the models, then let the fallback go on if they failed."""
         if context.region.lattice is not None:
-            search = attrs.evolve(self.lattice, continuous=self.lattice.continuous or self)
+            own = self.lattice
+            search = attrs.evolve(
+                own, continuous=own.continuous or self, model=own.model or self.model
+            )
             return (yield from search.improve(context, start))
         region, best, settled = context.region, start, False
         if not region.contains(start.x):
@@ -122,6 +126,13 @@ class ModelSearch(LocalSearch):
             )
             radius = yield from self._descend(context, state, smoothness, radius, budget)
             center, best = state.center, state.best
+        elif self.model != LeastChangeModel():
+            warn(
+                f"{type(self).__name__} does not use its {type(self.model).__name__}: at "
+                f"{context.region.dimension} free dimensions it fits no model. To fit one, set "
+                f"max_dimension={context.region.dimension} or more.",
+                once=True,
+            )
         if not self._is_over(context, center, smoothness, radius):
             state = Differences(context, center, self.step)
             yield from self._descend(context, state, smoothness, radius, math.inf)

@@ -111,7 +111,7 @@ class TrustRegion(ABC, Generic[Models]):
         elif forecast <= 0 or length < 1e-15 or self._is_stuck(expected, radius):
             return None
         if self._context.has_nonlinear:
-            self._context.record("penalty_weight", self._merit.weight)
+            self._context.record("merit_weight", self._merit.weight)
         return (yield from self._try_plan(plan, radius))
 
     def _try_plan(self, plan: Plan, radius: float) -> Search[Attempt]:
