@@ -12,7 +12,7 @@ import numpy as np
 
 from hybridopt.core import Context, Search
 from hybridopt.global_search import DifferentialEvolution, GeneticAlgorithm, Screened
-from hybridopt.handlers import FeasibilityRules
+from hybridopt.handlers import FeasibilityRules, StochasticRanking
 from hybridopt.hybrid import Hybrid
 from hybridopt.local_search import HookeJeeves, ModelSearch
 from hybridopt.records import Result
@@ -154,17 +154,8 @@ def _check_on(problem: Problem, component: Any, method: str, budget: int, repeat
         raise ConformanceError(f"uses unseeded randomness, from np.random or random. {cure}")
     if not repeat:
         return
-
-    def repeats(*, trace: bool) -> bool:
-        twin = kind.host(_copy(component))
-        return _same(first, _run(Watch(twin.explore), twin, problem, budget, trace=trace))
-
-    if not repeats(trace=True):
-        if repeats(trace=False):
-            raise ConformanceError(
-                "takes another course when it is traced. Under `if context.tracing`, draw no "
-                "random number, evaluate and compare no point, and change nothing."
-            )
+    twin = kind.host(_copy(component))
+    if not _same(first, _run(Watch(twin.explore), twin, problem, budget)):
         raise ConformanceError(
             "gives two different runs for one seed: it uses unseeded randomness, or keeps state "
             f"in its class or module. {cure}"
@@ -175,6 +166,16 @@ def _check_on(problem: Problem, component: Any, method: str, budget: int, repeat
             "`self` in a run. Keep state in local variables or, in a handler, return a changed "
             "copy from `adapt`; and take random numbers from `context.rng`."
         )
+    if problem.nonlinear:
+        if method != "scores":  # Under this handler, even a comparison draws a random number.
+            host = attrs.evolve(host, constraint_handler=StochasticRanking())
+        runs = [_run(Watch(host.explore), host, problem, budget, trace=on) for on in (False, True)]
+        if not _same(*runs):
+            raise ConformanceError(
+                "takes another course when it is traced. Under `if context.tracing`, change "
+                "nothing, draw no random number, and evaluate no point. Compare none through the "
+                "context either, since StochasticRanking does that by chance: read `fun` instead."
+            )
 
 
 def _run(

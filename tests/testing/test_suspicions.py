@@ -55,6 +55,15 @@ class Nosy(ho.HookeJeeves):
         return step_size * context.rng.uniform(0.4, 0.6)
 
 
+class RecordsItsBest(ho.GlobalSearch):
+    def explore(self, context):
+        while True:
+            members = yield from context.evaluate_batch(context.initial_points(8))
+            if context.tracing:
+                context.record("best", context.best_of(members).fun)
+            yield from context.publish(members)
+
+
 class RecordsAnArray(ho.HookeJeeves):
     def next_step_size(self, context, step_size, success):
         context.record("scale", context.region.scale)
@@ -62,7 +71,12 @@ class RecordsAnArray(ho.HookeJeeves):
 
 
 @pytest.mark.parametrize(
-    ("search", "words"), [(Nosy(), "when it is traced"), (RecordsAnArray(), "one number")]
+    ("search", "words"),
+    [
+        (Nosy(), "when it is traced"),
+        (RecordsItsBest(), "Compare none"),
+        (RecordsAnArray(), "one number"),
+    ],
 )
 def test_a_fault_that_only_tracing_shows_is_found(search, words):
     with pytest.raises(ConformanceError, match=words):
