@@ -132,14 +132,24 @@ def test_secants_learn_a_separable_function_and_a_product_from_a_few_steps():
     assert models.hessian(np.array([0.0, 1.0])) == pytest.approx(hessians[1], abs=0.05)
 
 
-def test_a_model_that_predicts_nan_leaves_the_search_to_the_fallback():
-    class Broken(ho.Model):
-        def fit(self, points, values):
-            return lambda rows: np.full((len(rows), values.shape[1]), np.nan)
+class PredictsNan(ho.Model):
+    def fit(self, points, values):
+        return lambda rows: np.full((len(rows), values.shape[1]), np.nan)
 
-    problem = ho.Problem(np.sum, [(-2, 2)] * 2, ho.Inequality(lambda x: x @ x, upper=2), x0=[0, 0])
-    hybrid = ho.Hybrid(global_search=None, local_search=ho.ModelSearch(model=Broken()))
-    assert hybrid.minimize(problem, max_evaluations=400, seed=0).fun < -1
+
+class Singular(ho.Model):
+    def fit(self, points, values):
+        raise np.linalg.LinAlgError
+
+
+@pytest.mark.parametrize("model", [PredictsNan(), Singular()])
+@pytest.mark.parametrize("limits", [[], ho.Inequality(lambda x: x @ x, upper=8)])
+def test_a_model_that_fails_leaves_the_search_to_the_fallback(model, limits):
+    problem = ho.Problem(lambda x: np.sum((x - 1.3) ** 2), [(-5, 9)] * 3, limits, x0=[8, 7, 6])
+    with pytest.warns(UserWarning, match="most of its fits"):
+        result = solve(problem, ho.ModelSearch(model=model))
+    assert result.feasible
+    assert result.fun < 1e-6
 
 
 @attrs.frozen

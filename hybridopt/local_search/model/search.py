@@ -126,18 +126,24 @@ class ModelSearch(LocalSearch):
             )
             radius = yield from self._descend(context, state, smoothness, radius, budget)
             center, best = state.center, state.best
-        elif self.model != LeastChangeModel():
-            warn(
-                f"{type(self).__name__} does not use its {type(self.model).__name__}: at "
-                f"{context.region.dimension} free dimensions it fits no model. To fit one, set "
-                f"max_dimension={context.region.dimension} or more.",
-                once=True,
-            )
+        if self.model != LeastChangeModel() and (budget <= 0 or smoothness.blind):
+            self._warn_of_idle_model(context, fitted=budget > 0)
         if not self._is_over(context, center, smoothness, radius):
             state = Differences(context, center, self.step)
             yield from self._descend(context, state, smoothness, radius, math.inf)
             center, best = state.center, context.best_of(Population.of(best, state.best))
-        return best, smoothness.settled(center.fun) or not best.feasible
+        return best, smoothness.settled(center.fun) or not (best.feasible or smoothness.blind)
+
+    def _warn_of_idle_model(self, context: Context, *, fitted: bool) -> None:
+        size = context.region.dimension
+        reason = (
+            "most of its fits raised LinAlgError, or predicted what is not finite. "
+            "testing.check_component may show why."
+            if fitted
+            else f"at {size} free dimensions it fits none unless max_dimension={size} or more."
+        )
+        name, model = type(self).__name__, type(self.model).__name__
+        warn(f"{name} makes no use of its model, {model}: {reason}", once=True)
 
     def _descend(
         self,

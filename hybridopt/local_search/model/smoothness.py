@@ -17,13 +17,18 @@ class Smoothness:
         self._first_radius = first_radius
         self._first_slope = 0.0
         self._faded = False
-        self._kinks = 0
+        self._kinks = self._tame = self._wild = 0
         self._confirmed = float("inf")
 
     @property
     def kinked(self) -> bool:
         """Whether so many short, steep steps have failed that the models should be given up."""
         return self._kinks > _MOST_KINKS
+
+    @property
+    def blind(self) -> bool:
+        """Whether most steps had no models to go by."""
+        return self._wild > self._tame
 
     def settled(self, value: float) -> bool:
         """Say whether the descent, ending with the objective at `value`, found a smooth minimum."""
@@ -32,6 +37,10 @@ class Smoothness:
 
     def note_step(self, attempt: Attempt, poor: bool, radius: float, value: float) -> None:
         """Take note of a step."""
+        if attempt.wild:
+            self._wild += 1
+            return
+        self._tame += 1
         self._first_slope = self._first_slope or attempt.forecast / attempt.length
         at_first = self._first_slope * attempt.length
         self._faded = attempt.forecast < _FADED * at_first + _ROUNDING * abs(value)

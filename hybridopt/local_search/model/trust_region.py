@@ -29,11 +29,15 @@ Models = TypeVar("Models", bound=Expansion)
 
 
 class Attempt(NamedTuple):
-    """A step's length, the gain that the models forecast, and the share of it that came true."""
+    """A step's length, the gain that the models forecast, and the share of it that came true.
+
+    It is `wild` if the models could not be fitted, or gave no finite forecast.
+    """
 
     length: float
     forecast: float
     ratio: float
+    wild: bool = False
 
 
 class Plan(NamedTuple):
@@ -98,7 +102,7 @@ class TrustRegion(ABC, Generic[Models]):
         plan = self._plan(radius)
         if plan is None:
             self._start_afresh()
-            return Attempt(radius, 0.0, 0.0)
+            return Attempt(radius, 0.0, 0.0, wild=True)
         step, expected, forecast = plan
         length, rounding = plan.length, _ROUNDING * abs(self._values[0])
         if length > _LONG * radius and (
