@@ -84,6 +84,12 @@ def describe(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
+def settable(owner: object) -> dict[str, str]:
+    """Return the attribute behind each name that a path may use."""
+    kind = type(owner)
+    return {f.alias: f.name for f in attrs.fields(kind) if f.init} if attrs.has(kind) else {}
+
+
 def _identity(value: object) -> str:
     return digest(settings_of(value, by_identity=True))
 
@@ -126,7 +132,7 @@ def _replace(owner: Any, names: list[str], value: Any, path: str) -> Any:
         raise ValueError(
             f"Cannot set {path!r}: the owner of {name!r} is {found}. List whole components instead."
         )
-    fields = {field.alias: field.name for field in attrs.fields(kind) if field.init}
+    fields = settable(owner)
     if name not in fields:
         close = difflib.get_close_matches(name, fields, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(fields)}."

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from hybridopt.statement.variables import Choice, Discrete, Integer, Real, Variable
+from hybridopt.study.designs import settable
 
 _DECADES = 1e3  # the ratio of a Real's limits from which it is searched by its logarithm
 
@@ -24,9 +25,9 @@ def check_space(space: object, owners: list[Any], prefix: str = "") -> None:
         )
     for name, (variable, below) in _by_field(space).items():
         path = prefix + name
-        values = [getattr(each, _fields(each)[name]) for each in owners if name in _fields(each)]
+        values = [getattr(each, settable(each)[name]) for each in owners if name in settable(each)]
         if not values:
-            known = list(dict.fromkeys(field for each in owners for field in _fields(each)))
+            known = list(dict.fromkeys(field for each in owners for field in settable(each)))
             classes = dict.fromkeys(type(each).__name__ for each in owners if each is not None)
             kinds = " or ".join(classes) or "None"
             close = difflib.get_close_matches(name, known, n=1)
@@ -71,7 +72,7 @@ class Draw:
 
         The `branch` keeps the settings that come with one option apart from those of another.
         """
-        fields, changes = _fields(owner), {}
+        fields, changes = settable(owner), {}
         for name, (variable, below) in _by_field(space).items():
             if name not in fields:
                 continue
@@ -111,9 +112,9 @@ def values_at(solver: object, paths: Iterable[str]) -> dict[str, Any]:
     for path in paths:
         value = solver
         for name in path.split("."):
-            if name not in _fields(value):
+            if name not in settable(value):
                 break
-            value = getattr(value, _fields(value)[name])
+            value = getattr(value, settable(value)[name])
         else:
             found[path] = value
     return found
@@ -133,8 +134,3 @@ def _split(option: Any) -> tuple[Any, Space]:
     if isinstance(option, tuple) and len(option) == 2 and isinstance(option[1], Mapping):
         return option[0], option[1]
     return option, {}
-
-
-def _fields(owner: object) -> dict[str, str]:
-    kind = type(owner)
-    return {f.alias: f.name for f in attrs.fields(kind) if f.init} if attrs.has(kind) else {}

@@ -197,12 +197,11 @@ def _cells(settings: Mapping[Candidate, Mapping[str, Any]], path: str) -> dict[C
     values = {each: own[path] for each, own in settings.items() if path in own}
     options = {id(value): value for value in values.values() if attrs.has(type(value))}
     names = dict(zip(options, labels_of([*options.values()]), strict=True))
-    return {
-        each: names.get(
-            id(value), value if isinstance(value, str | int | float) else describe(value)
-        )
-        for each, value in values.items()
-    }
+    return {each: names.get(id(value)) or _cell(value) for each, value in values.items()}
+
+
+def _cell(value: object) -> Cell:
+    return value if isinstance(value, str | int | float) else describe(value)
 
 
 def _warn_of_losses(race: Race, proposer: Proposer) -> None:
