@@ -152,6 +152,12 @@ def test_a_model_that_fails_leaves_the_search_to_the_fallback(model, limits):
     assert result.fun < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:.*most of its fits")
+def test_so_it_does_from_a_feasible_start_with_the_minimum_on_a_constraint():
+    problem = ho.Problem(np.sum, [(-2, 2)] * 2, ho.Inequality(lambda x: x @ x, upper=2), x0=[0, 0])
+    assert solve(problem, ho.ModelSearch(model=PredictsNan()), max_evaluations=400).fun < -1
+
+
 @attrs.frozen
 class Counted(ho.Model):
     fits: list = attrs.Factory(list)
