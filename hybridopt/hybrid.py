@@ -71,6 +71,12 @@ class Hybrid(Component):
         if self.global_search is None and self.local_search is None:
             raise ValueError("Hybrid needs a global_search or a local_search, but both are None.")
 
+    def resolve(
+        self, problem: Problem, *, max_evaluations: int | None = None, batch_size: int | None = None
+    ) -> "Hybrid":
+        """Return the hybrid that runs on `problem`, with every automatic choice made."""
+        return self
+
     def minimize(
         self,
         problem: Problem,

@@ -16,6 +16,7 @@ LAYERS = [
     {"core"},
     {"directions", "handlers", "models", "repair"},
     {"global_search", "local_search", "schedules"},
+    {"persistence"},
     {"driver"},
     {"hybrid", "presets"},
     {"interop", "problems", "study", "testing"},

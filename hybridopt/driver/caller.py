@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from hybridopt.driver.evaluation import Evaluator, Outcome, failure
+from hybridopt.driver.evaluation import Evaluator, failure
 from hybridopt.driver.pool import open_pool
+from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array

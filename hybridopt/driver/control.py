@@ -9,14 +9,14 @@ import time
 
 import numpy as np
 
-from hybridopt.driver.checkpoint.file import Checkpoint
-from hybridopt.driver.checkpoint.identity import Call, forget_state, identify, recognise
-from hybridopt.driver.checkpoint.replay import restore
 from hybridopt.driver.engine import Engine
 from hybridopt.driver.noise.engine import NoisyEngine
 from hybridopt.driver.options import Options, Solver, default_budget
+from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
 from hybridopt.driver.starts import warm_points
+from hybridopt.persistence.checkpoint import Checkpoint
+from hybridopt.persistence.identity import Call, forget_state, identify, recognise
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
 

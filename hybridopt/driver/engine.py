@@ -5,12 +5,12 @@ import numpy as np
 from hybridopt.core import Context, Search, Stage
 from hybridopt.core.messages import Request
 from hybridopt.core.scope import Scope
-from hybridopt.driver.evaluation import Record
 from hybridopt.driver.ledger import Ledger
 from hybridopt.driver.options import Solver
 from hybridopt.driver.starts import leaders, moved_into
 from hybridopt.driver.sweep import Sweep
 from hybridopt.records.history import history_of
+from hybridopt.records.outcome import Record
 from hybridopt.records.traces import Recorder
 from hybridopt.statement import Problem
 from hybridopt.support.types import Array

@@ -3,25 +3,15 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.constraints import label_of
 from hybridopt.support.notices import describe
 from hybridopt.support.types import Array
-
-Outcome: TypeAlias = tuple[float, list[Array] | None, str | None]
-"""The objective's value, each nonlinear constraint's values, and the text of a skipped error."""
-
-
-class Record(NamedTuple):
-    """One evaluation, as it is saved."""
-
-    x: Array
-    stage: str
-    outcome: Outcome
 
 
 class Evaluator:

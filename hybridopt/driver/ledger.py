@@ -7,8 +7,8 @@ import numpy as np
 
 from hybridopt.core.messages import Request
 from hybridopt.driver.cache import Cache
-from hybridopt.driver.evaluation import Outcome, Record
 from hybridopt.records.log import Log
+from hybridopt.records.outcome import Outcome, Record
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
 from hybridopt.support.types import Array

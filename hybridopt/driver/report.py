@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from hybridopt.driver import verdict
+from hybridopt.driver import diagnostics
 from hybridopt.driver.engine import Engine
 from hybridopt.driver.noise.report import account, standing
 from hybridopt.records import Result, Status, Traces
@@ -49,7 +49,7 @@ def result_of(engine: Engine, status: Status, target: float | None) -> Result:
     elif best is None:
         message += _all_failed(log)
     elif not feasible:
-        misses = verdict.misses(log, log.constraints[best], violation)
+        misses = diagnostics.misses(log, log.constraints[best], violation)
         message += f" No feasible point was found. The least violating point misses {misses}."
     elif doubt := _doubt(log, best, reached=target is not None and not missed):
         message, missed = f"{message} {doubt}", True
@@ -61,7 +61,7 @@ def result_of(engine: Engine, status: Status, target: float | None) -> Result:
 
 
 def _doubt(log: Log, best: int, *, reached: bool) -> str | None:
-    return (None if reached else verdict.runaway(log, best)) or verdict.excused(log, best)
+    return (None if reached else diagnostics.runaway(log, best)) or diagnostics.excused(log, best)
 
 
 def _noisy_result(engine: Engine, status: Status, target: float | None) -> Result:
@@ -74,7 +74,7 @@ def _noisy_result(engine: Engine, status: Status, target: float | None) -> Resul
         message += (
             " Those draws miss the target after all." if passed else " The target was not reached."
         )
-    elif target is None and log.best is not None and (doubt := verdict.runaway(log, log.best)):
+    elif target is None and log.best is not None and (doubt := diagnostics.runaway(log, log.best)):
         message, missed = f"{message} {doubt}", True
     success = found.feasible and found.draws > 0 and not missed
     return _result(engine, status, log.given[0].copy() if x is None else x, found, success, message)

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybridopt.driver.counter import altered
 from hybridopt.hybrid import Hybrid
 from hybridopt.statement import LinearEquality, Problem
 from hybridopt.support.arrays import finite, vector
+from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array
 
 # The normal is drawn in units in which each variable spans this much, as BBOB's do.

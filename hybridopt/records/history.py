@@ -45,6 +45,7 @@ class History:
     _first_error: str | None = None
     _noisy: bool = False
     _recommendations: Sequence[tuple[int, Array]] = ()  # the log's own list, likewise
+    _parts_used: frozenset[int] = frozenset()
 
     @property
     def improvements(self) -> Indices:
@@ -80,6 +81,7 @@ def history_of(log: Log) -> History:
         log.first_error,
         log.problem.noisy,
         log.recommendations,
+        frozenset(log.parts_used),
     )
 
 

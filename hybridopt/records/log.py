@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridopt.records.gauge import Gauge
+from hybridopt.records.tolerances import ToleranceScaler
 from hybridopt.records.traces import Recorder
 from hybridopt.statement.constraints import label_of
 from hybridopt.statement.problem import DefaultTolerance, Problem
@@ -49,7 +49,7 @@ class Log:
             np.append(tolerance, problem.tolerance * np.minimum(region.scale, 1.0)),
         )
         self.nonlinear_rows = Rows(np.empty(0), np.empty(0), np.empty(0))
-        self._gauge: Gauge | None = None
+        self._scaler: ToleranceScaler | None = None
         self.sizes: tuple[int, ...] | None = None
         """How many values each nonlinear constraint returns, once that is known."""
 
@@ -76,6 +76,8 @@ class Log:
         """The text of the first exception that was skipped."""
         self.searches: weakref.WeakSet[Generator[Any, Any, Any]] = weakref.WeakSet()
         """The generators of the run's stages, which the driver closes at its end."""
+        self.parts_used: set[int] = set()
+        """The `id` of each part of the plan that the run has used."""
         self.recorder: Recorder | None = None
         """Where components record their workings, if the run is traced."""
 
@@ -126,8 +128,8 @@ class Log:
         shortfall = 0.0
         if self.has_nonlinear or not (inside and math.isfinite(fun)):
             shortfall = self._judge(index, x, inside, fun, values)
-            if self._gauge is not None and shortfall < math.inf:
-                shortfall = self._gauged(self._gauge, index, x if given is None else given)
+            if self._scaler is not None and shortfall < math.inf:
+                shortfall = self._rescaled(self._scaler, index, x if given is None else given)
         self._x[index] = x
         if self.given is not self._x:
             self.given[index] = self.space.decode(x) if given is None else given
@@ -139,13 +141,13 @@ class Log:
         self.count = index + 1
         return index
 
-    def _gauged(self, gauge: Gauge, index: int, given: Array) -> float:
+    def _rescaled(self, scaler: ToleranceScaler, index: int, given: Array) -> float:
         """Let the tolerances follow a new point. Return its violation, or 0 if it is feasible."""
-        if gauge.update(given, self.constraints[index]):
-            self.nonlinear_rows = gauge.rows
+        if scaler.update(given, self.constraints[index]):
+            self.nonlinear_rows = scaler.rows
             self._judge_again(index)
-        if gauge.settled:
-            self._gauge = None
+        if scaler.settled:
+            self._scaler = None
         return 0.0 if self.feasible[index] else self.violation.item(index)
 
     def _judge_again(self, newest: int) -> None:
@@ -281,8 +283,10 @@ class Log:
         if isinstance(self._tolerance, DefaultTolerance):
             default = np.repeat([each.tolerance is None for each in self._nonlinear], sizes)
             problem = self.problem
-            self._gauge = Gauge(self.nonlinear_rows, default, problem.region.scale, problem._survey)
-            self.nonlinear_rows = self._gauge.rows
+            self._scaler = ToleranceScaler(
+                self.nonlinear_rows, default, problem.region.scale, problem._survey
+            )
+            self.nonlinear_rows = self._scaler.rows
 
     def _grow(self) -> None:
         self._x = self._doubled(self._x)

@@ -89,7 +89,7 @@ class Problem:
     _naming: Naming | None = attrs.field(init=False)
     _declared: Space = attrs.field(init=False)
     _space: Space = attrs.field(init=False)
-    # A study's way to give all its solvers the same tolerances; see `Gauge`.
+    # A study's way to give all its solvers the same tolerances; see `ToleranceScaler`.
     _survey: Callable[[], tuple[Array, Array]] | None = attrs.field(default=None, init=False)
 
     def __init__(

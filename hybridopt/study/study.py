@@ -11,10 +11,10 @@ from typing import Any, Literal
 
 import attrs
 
-from hybridopt.driver import recognition
 from hybridopt.driver.options import check_choice, check_timeout
 from hybridopt.driver.pool import check_workers
 from hybridopt.hybrid import Hybrid, may_skip_chosen_search
+from hybridopt.persistence import recognition
 from hybridopt.statement import Problem
 from hybridopt.study.analysis.data import Data, count
 from hybridopt.study.analysis.flags import unused_global_search

@@ -8,11 +8,11 @@ import numpy as np
 
 from hybridopt.core.messages import Request
 from hybridopt.driver.engine import Engine
-from hybridopt.driver.evaluation import Record
 from hybridopt.driver.noise.candidates import smoothed_best
 from hybridopt.driver.noise.draws import LEAST_DRAWS, MEASURE, STAGES, Drawing, Draws, share_of
 from hybridopt.driver.starts import moved_into
 from hybridopt.records.estimate import draws_at, estimate
+from hybridopt.records.outcome import Record
 from hybridopt.support.types import Array
 
 _PAUSE = 8  # evaluations of the search for each that a failed check of the target has spent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridopt.driver import verdict
+from hybridopt.driver import diagnostics
 from hybridopt.driver.noise.candidates import smoothed_best
 from hybridopt.driver.noise.draws import MEASURE
 from hybridopt.records import Result
@@ -45,7 +45,7 @@ def account(log: Log, found: Estimate) -> str:
     if found.draws > 1 and not found.standard_error:
         words += " No repeated draw has differed, but rare events may have gone unseen."
     if not found.feasible:
-        words += f" They miss {verdict.misses(log, found.constraints, found.violation)}."
+        words += f" They miss {diagnostics.misses(log, found.constraints, found.violation)}."
     return words
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridopt.driver.counter import altered
 from hybridopt.geometry import Polytope
 from hybridopt.statement import Inequality, LinearInequality, Problem
+from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array
 
 

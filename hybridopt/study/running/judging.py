@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridopt.driver.caller import Caller
-from hybridopt.driver.counter import altered
 from hybridopt.driver.evaluation import Evaluator
 from hybridopt.records import History
 from hybridopt.records.estimate import Estimate, estimate
 from hybridopt.records.log import Log
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
+from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array, Indices
 
 SURE = 3.0  # the standard errors by which a mean must pass a value, to count as having reached it

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from hybridopt.driver import recognition
+from hybridopt.persistence import recognition
 from hybridopt.study.running import sameness
 from hybridopt.study.running.record import RunRecord
 from hybridopt.study.running.runner import Runner

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from hybridopt.driver import recognition
+from hybridopt.persistence import recognition
 from hybridopt.study.running.record import Live, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.task import Probing
 from hybridopt.support.notices import warn

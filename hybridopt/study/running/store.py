@@ -20,7 +20,7 @@ from typing import Any, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from hybridopt.driver.recognition import digest
+from hybridopt.persistence.recognition import digest
 from hybridopt.study.running.record import ProblemInfo, RunRecord, SolverInfo
 from hybridopt.support.locking import open_locked
 from hybridopt.support.notices import warn, writing

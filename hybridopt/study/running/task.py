@@ -19,19 +19,20 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from hybridopt.driver import recognition
+from hybridopt.driver.budgeted import BudgetedProblem, Stop
 from hybridopt.driver.caller import Caller
-from hybridopt.driver.counter import Counter, Stop, altered
-from hybridopt.driver.evaluation import Outcome
 from hybridopt.hybrid import Hybrid
+from hybridopt.persistence import recognition
 from hybridopt.records import History, Trace
 from hybridopt.records.history import history_of
 from hybridopt.records.log import Log
+from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
 from hybridopt.study.running.judging import judge, returned_point
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
+from hybridopt.support.frozen import altered
 from hybridopt.support.notices import without_advice
 from hybridopt.support.types import Array
 
@@ -91,7 +92,7 @@ class Task:
                     Caller(problem, self.on_error, self.timeout) as caller,
                     contextlib.suppress(Stop),
                 ):
-                    counter = Counter(problem, caller, self.max_evaluations, self.stop_at)
+                    counter = BudgetedProblem(problem, caller, self.max_evaluations, self.stop_at)
                     returned = solver(counter.counted_problem(), self.max_evaluations, self.seed)
                 history, message = history_of(counter.log), ""  # type: ignore[union-attr]
             record = self._record(problem, history, message)

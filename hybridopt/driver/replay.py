@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hybridopt.driver.checkpoint.file import Checkpoint, Leg
 from hybridopt.driver.engine import Engine
-from hybridopt.driver.evaluation import Record
+from hybridopt.persistence.checkpoint import Checkpoint, Leg
+from hybridopt.records.outcome import Record
 
 _logger = logging.getLogger("hybridopt")
 

@@ -23,7 +23,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hybridopt.driver.evaluation import Record
+from hybridopt.records.outcome import Record
 from hybridopt.support.locking import open_locked
 from hybridopt.support.notices import writing
 from hybridopt.support.types import Array

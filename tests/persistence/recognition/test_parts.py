@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hybridopt as ho
-from hybridopt.driver import recognition
+from hybridopt.persistence import recognition
 
 
 @dataclasses.dataclass

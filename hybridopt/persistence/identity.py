@@ -5,11 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hybridopt.driver import recognition
-from hybridopt.driver.checkpoint.file import Checkpoint
-from hybridopt.driver.evaluation import Evaluator, Outcome, Record
+from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.ledger import Ledger
 from hybridopt.driver.options import Options
+from hybridopt.persistence import recognition
+from hybridopt.persistence.checkpoint import Checkpoint
+from hybridopt.records.outcome import Outcome, Record
 from hybridopt.statement import Problem
 from hybridopt.support.notices import warn
 from hybridopt.support.types import Array

@@ -1,11 +1,9 @@
 """Holding a solver from outside to the same count and budget as a hybrid."""
 
-import copy
 import functools
 import math
 import threading
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,17 +13,17 @@ from hybridopt.driver.caller import Caller
 from hybridopt.driver.ledger import Ledger
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
+from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array
 
 _MOST_REPEATS = 100_000
-_T = TypeVar("_T")
 
 
 class Stop(BaseException):
     """Ends an outside solver. It is no `Exception`, so that the solver does not swallow it."""
 
 
-class Counter:
+class BudgetedProblem:
     """Evaluates each distinct point once, logs it, and stops the solver when it is time.
 
     Integer, discrete and choice variables are put on their nearest values first. On a noisy
@@ -108,11 +106,3 @@ class Counter:
                 others = {None, *range(len(self._problem.nonlinear))} - {reader}
                 self._unread[x.tobytes()] = indices[0], others
             return indices[0]
-
-
-def altered(frozen: _T, **changes: object) -> _T:
-    """Copy a problem or a constraint with other fields, without analysing its region again."""
-    twin = copy.copy(frozen)
-    for name, value in changes.items():
-        object.__setattr__(twin, name, value)
-    return twin

@@ -15,7 +15,7 @@ import hybridopt as ho
 from tests.driver.searches import CLOUD, TWO_STAGES, Cloud, Script, assert_same, bowl, box
 from tests.helpers import Recorder
 
-SAMPLE = pathlib.Path(__file__).parents[1] / "samples" / "version-1.jsonl"
+SAMPLE = pathlib.Path(__file__).parents[1] / "driver" / "samples" / "version-1.jsonl"
 
 
 @pytest.fixture

@@ -1,7 +1,14 @@
 """Whether the same call would give a saved value today: by settings, source and behaviour."""
 
-from hybridopt.driver.recognition.probes import Probe, Verdict, compare, flat, pick, still_fails
-from hybridopt.driver.recognition.settings import (
+from hybridopt.persistence.recognition.probes import (
+    Probe,
+    Verdict,
+    compare,
+    flat,
+    pick,
+    still_fails,
+)
+from hybridopt.persistence.recognition.settings import (
     carried,
     changed_repr,
     changed_settings,
@@ -11,7 +18,7 @@ from hybridopt.driver.recognition.settings import (
     settings_of,
     steady,
 )
-from hybridopt.driver.recognition.source import changed_source, functions_of, source_of
+from hybridopt.persistence.recognition.source import changed_source, functions_of, source_of
 
 __all__ = [
     "Probe",

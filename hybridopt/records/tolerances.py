@@ -13,7 +13,7 @@ _ZERO = 1e-14  # an equality's limit below this may be what rounding left of zer
 _BITS = 12  # a value with no more significant bits is what rounding left of larger terms
 
 
-class Gauge:
+class ToleranceScaler:
     """Learns each constraint's *size*: its largest value, limit, or change across the region.
 
     The change is inferred from the slope, so that short steps show the size as long ones do.

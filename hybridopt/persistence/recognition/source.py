@@ -14,7 +14,7 @@ import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from hybridopt.driver.recognition.settings import bound_to, digest, fields_of
+from hybridopt.persistence.recognition.settings import bound_to, digest, fields_of
 from hybridopt.statement import Problem
 from hybridopt.support.notices import PACKAGE
 

@@ -86,7 +86,7 @@ def _unfaded(log: Log, index: int, earlier: int, i: int) -> bool:
 def excused(log: Log, index: int) -> str | None:
     """Say so if the default tolerance passes a point that lies far from a constraint.
 
-    Wide bounds can hide from the `Gauge` that a constraint is tiny where it binds.
+    Wide bounds can hide from the `ToleranceScaler` that a constraint is tiny where it binds.
     """
     problem, rows, values = log.problem, log.nonlinear_rows, log.constraints[index]
     if not (log.sizes and isinstance(problem.tolerance, DefaultTolerance)):

@@ -1,1 +1,0 @@
-"""Saving a run as it goes, recognising it, and bringing it back."""

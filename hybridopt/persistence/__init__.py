@@ -1,0 +1,1 @@
+"""Checkpoints, and the checks that saved work is still true."""
