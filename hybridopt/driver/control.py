@@ -10,6 +10,7 @@ import time
 import numpy as np
 
 from hybridopt.driver.engine import Engine
+from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.noise.engine import NoisyEngine
 from hybridopt.driver.options import Options, Solver, default_budget
 from hybridopt.driver.replay import restore
@@ -77,9 +78,19 @@ class Control:
             engine = new_engine()
             engine.start_leg(0, until)
             return engine
-        run = identify(solver, problem, seed, warm, options)
+        run = identify(
+            solver, problem, seed, warm, cache=options.cache, batch_size=options.batch_size
+        )
         if file.run is not None:
-            run = recognise(file, run, problem, call, options)
+            run = recognise(
+                file,
+                run,
+                problem,
+                call,
+                lambda x, fun: Evaluator(problem).told(x[None], [fun])[0],
+                resume=options.resume,
+                verify=options.verify,
+            )
         engine = restore(file, new_engine, until, strict=options.resume == "replay")
         if run != file.run:
             file.write_run(run)

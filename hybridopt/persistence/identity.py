@@ -5,36 +5,37 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hybridopt.driver.evaluation import Evaluator
-from hybridopt.driver.ledger import Ledger
-from hybridopt.driver.options import Options
 from hybridopt.persistence import recognition
 from hybridopt.persistence.checkpoint import Checkpoint
+from hybridopt.records.log import Log
 from hybridopt.records.outcome import Outcome, Record
 from hybridopt.statement import Problem
+from hybridopt.statement.space import Space
 from hybridopt.support.notices import warn
 from hybridopt.support.types import Array
 
 Call: TypeAlias = Callable[[Array], Outcome]
+Told: TypeAlias = Callable[[Array, float], Outcome]
 _DANGEROUS = ("TimeoutError", "BrokenProcessPool")
 _FORCE = 'Give a new path for a new run or, if the logged values hold here, resume="force".'
 
 
 def identify(
-    solver: object, problem: Problem, seed: int, warm: Array, options: Options
+    solver: object, problem: Problem, seed: int, warm: Array, *, cache: bool, batch_size: int | None
 ) -> dict[str, Any]:
     """Describe a run as JSON data."""
     functions = recognition.functions_of(problem)
     return {
+        "release": recognition.release(),
         "seed": seed,
         "variables": problem.region.size,
         "settings": {
             **recognition.declared(problem),
             "name": problem.name,
             "warm_start": recognition.digest_of_arrays(warm) if len(warm) else None,
-            "cache": bool(options.cache),
+            "cache": bool(cache),
         },
-        "batch_size": options.batch_size,
+        "batch_size": batch_size,
         "solver": {"repr": repr(solver), "settings": recognition.settings_of(solver)},
         "called": [getattr(each, "__name__", type(each).__name__) for each in functions],
         "source": recognition.source_of(functions),
@@ -43,9 +44,20 @@ def identify(
 
 
 def recognise(
-    file: Checkpoint, run: dict[str, Any], problem: Problem, call: Call | None, options: Options
+    file: Checkpoint,
+    run: dict[str, Any],
+    problem: Problem,
+    call: Call | None,
+    told: Told,
+    *,
+    resume: str,
+    verify: bool,
 ) -> dict[str, Any]:
-    """Raise unless the file's values hold for `run`, and return what it belongs to from now on."""
+    """Raise unless the file's values hold for `run`, and return what it belongs to from now on.
+
+    `call` evaluates a point, and is `None` if the user tells the objective's values. `told` takes
+    a point with such a value, and evaluates the constraints there.
+    """
     saved: Any = file.run
     if saved.get("variables") != run["variables"]:
         raise file.refusal(
@@ -53,7 +65,7 @@ def recognise(
             f"has {run['variables']}. Give a new path for a new run."
         )
     records = [record for leg in file.legs for record in leg.records.values()]
-    if options.resume == "force":
+    if resume == "force":
         return {**run, "forced": len(records)}
     if change := recognition.changed_settings(saved.get("settings", {}), run["settings"]):
         raise file.refusal(f"is from another problem or run: {change}. {_FORCE}")
@@ -66,7 +78,7 @@ def recognise(
     reset = _changed_solver(solver, run["solver"])
     if (size := saved.get("batch_size")) != run["batch_size"]:
         reset = f"it differs in batch_size ({size}, now {run['batch_size']})"
-    if reset and options.resume == "replay":
+    if reset and resume == "replay":
         raise file.refusal(
             f"is from another configuration, or from other defaults: {reset}. Give a new path for "
             'a new run or, to keep its evaluations and go on from the best, resume="continue".'
@@ -77,8 +89,8 @@ def recognise(
         "solver": {**run["solver"], "settings": settings},
         "forced": saved.get("forced", 0),
     }
-    if options.verify:
-        _check_functions(file, run, problem, call, records[run["forced"] :])
+    if verify:
+        _check_functions(file, run, problem, call, told, records[run["forced"] :])
     else:  # A later check is still to see any change.
         run.update({key: saved[key] for key in ("called", "source") if key in saved})
     if reset:
@@ -105,6 +117,7 @@ def _check_functions(
     run: dict[str, Any],
     problem: Problem,
     call: Call | None,
+    told: Told,
     records: list[Record],
 ) -> None:
     saved: Any = file.run
@@ -113,7 +126,7 @@ def _check_functions(
     verdict = recognition.Verdict()
     if records and (call is not None or (problem.nonlinear and problem.simulation is None)):
         probes = _probes(problem, records)
-        verdict = recognition.compare(problem, probes, call or _with_told(problem, probes))
+        verdict = recognition.compare(problem, probes, call or _with_told(told, probes))
     if verdict.change:
         raise file.refusal(f"is from another problem: {verdict.change}. {_FORCE}")
     if verdict.noisy or (records and call is None):
@@ -148,14 +161,14 @@ def _check_failures(file: Checkpoint, failed: list[Record], call: Call) -> None:
 
 
 def _probes(problem: Problem, records: list[Record]) -> list[recognition.Probe]:
-    ledger = Ledger(problem, cache=False)
-    ledger.load(records)
-    log = ledger.log
+    log = Log(problem, Space(problem.region))
+    for x, _, (fun, values, _) in records:
+        log.append(x, log.admits(x), 0, fun, values)
     chosen = recognition.pick(log.given[: log.count], log.fun[: log.count], log.improvements[-1])
     return [(records[each].x, recognition.flat(records[each].outcome)) for each in chosen]
 
 
-def _with_told(problem: Problem, probes: list[recognition.Probe]) -> Call:
+def _with_told(told: Told, probes: list[recognition.Probe]) -> Call:
     """The objective's values were told, but the constraints are functions that can be checked."""
-    told = {x.tobytes(): values[0] for x, values in probes}
-    return lambda x: Evaluator(problem).told(x[None], [told[x.tobytes()]])[0]
+    funs = {x.tobytes(): values[0] for x, values in probes}
+    return lambda x: told(x, funs[x.tobytes()])

@@ -23,6 +23,7 @@ class VariantName(str):
 
     levels: Mapping[str, str]
     base: Mapping[str, str]
+    paths: Mapping[str, str]
 
 
 def one_at_a_time(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[str, _Solver]:
@@ -115,6 +116,7 @@ def _variant(
     name = VariantName(", ".join(parts) or "base")
     name.levels = {short[path]: label for path, label in {**own, **change}.items()}
     name.base = {short[path]: label for path, label in own.items()}
+    name.paths = {short[path]: path for path in levels}
     return name, solver
 
 

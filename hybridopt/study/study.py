@@ -265,9 +265,7 @@ def _data(sitting: Sitting) -> Data:
 
 
 def _solver_info(name: str, solver: _Solver) -> SolverInfo:
-    design: dict[str, Any] = (
-        {"levels": name.levels, "base": name.base} if isinstance(name, VariantName) else {}
-    )
+    design: dict[str, Any] = vars(name) if isinstance(name, VariantName) else {}
     identity = _identity(recognition.settings_of(solver), solver)
     return SolverInfo(configuration=describe(solver), **identity, **design)
 

@@ -15,6 +15,8 @@ from hybridopt.persistence.recognition.settings import (
     declared,
     digest,
     digest_of_arrays,
+    release,
+    settings_in,
     settings_of,
     steady,
 )
@@ -34,6 +36,8 @@ __all__ = [
     "flat",
     "functions_of",
     "pick",
+    "release",
+    "settings_in",
     "settings_of",
     "source_of",
     "steady",

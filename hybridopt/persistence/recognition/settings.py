@@ -4,6 +4,7 @@ import ast
 import enum
 import functools
 import hashlib
+import importlib.metadata
 import inspect
 import json
 import numbers
@@ -26,6 +27,15 @@ Settings: TypeAlias = dict[str, Any]
 _STATE = "changes in a run"
 _LONGEST = 50  # a longer collection is saved as one digest
 _DEEPEST = 5  # objects within objects that declare no fields, as another library's may be
+
+
+@functools.cache
+def release() -> str:
+    """Return the version of this package, which is unknown for a copy that is not installed."""
+    try:
+        return importlib.metadata.version("hybridopt")
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"
 
 
 def digest(value: object) -> str:
@@ -177,10 +187,12 @@ def bound_to(function: Any) -> dict[str, Any]:
 
 def changed_repr(then: str, now: str) -> str | None:
     """Like `changed_settings` for reprs, which are all that the first release saved of solvers."""
-    return changed_settings(_settings_in(then), _settings_in(now))
+    return changed_settings(settings_in(then), settings_in(now))
 
 
-def _settings_in(text: str) -> Settings:
+def settings_in(text: str) -> Settings:
+    """Return the settings that a repr shows, by path. The text is parsed, and never run."""
+
     def walk(path: str, node: ast.expr) -> Iterator[tuple[str, str]]:
         if isinstance(node, ast.Call) and not node.args:
             label, parts = ast.unparse(node.func), {f".{k.arg}": k.value for k in node.keywords}

@@ -1,6 +1,7 @@
 """What a study keeps of its problems, solvers and runs: plain data, free of users' classes."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -87,12 +88,17 @@ class ProblemInfo:
 
 @attrs.frozen(kw_only=True)
 class SolverInfo:
-    """A solver. `levels` holds its level of each factor of a design, and `base` the base's."""
+    """A solver as a study was given it.
+
+    `levels` holds its level of each factor of a design, `base` the base's level, and `paths` the
+    factor's dotted path. All three go by the factor's short name.
+    """
 
     key: str
     configuration: str
     levels: Mapping[str, str] = attrs.field(factory=dict)
     base: Mapping[str, str] = attrs.field(factory=dict)
+    paths: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     facts: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
 
 
@@ -125,6 +131,10 @@ class RunRecord:
             feasible value, and the `decrease` that those add up to.
         traces: What the components recorded, thinned to 200 values for each name and stage; `None`
             if the run was not traced.
+        plan: The `repr` of the hybrid that ran, with every automatic choice made. It is empty for
+            an outside solver, and for a run of an earlier release.
+        unused: For each part that the user chose and the run never used, its path and a sentence
+            that says so.
         seconds: The wall time.
         versions: The versions of Python and of the packages that made the run, and the processor.
         checks: What a later study needs to tell whether the run still holds. Its form may change.
@@ -154,6 +164,8 @@ class RunRecord:
     traces: Mapping[str, Trace] | None = attrs.field(
         default=None, converter=_traces, eq=False, repr=False
     )
+    plan: str = attrs.field(default="", converter=sys.intern, eq=False, repr=False)
+    unused: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     seconds: float = attrs.field(default=0.0, converter=float, eq=False, repr=False)
     versions: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     checks: Mapping[str, Any] = attrs.field(
