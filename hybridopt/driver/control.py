@@ -190,7 +190,8 @@ class Control:
             if _logger.isEnabledFor(logging.INFO):
                 end = self.result()
                 _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
-            if status not in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED):
+            cut_short = status in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED)
+            if not cut_short and not self.engine.leg_start:
                 self._options.at_end(self.result())
         return False
 

@@ -5,10 +5,10 @@ import numpy as np
 from hybridopt.core import Context, Search, Stage
 from hybridopt.core.messages import Request
 from hybridopt.core.scope import Scope
+from hybridopt.driver.coverage import Coverage
 from hybridopt.driver.ledger import Ledger
 from hybridopt.driver.options import Solver
 from hybridopt.driver.starts import leaders, moved_into
-from hybridopt.driver.sweep import Sweep
 from hybridopt.records.history import history_of
 from hybridopt.records.outcome import Record
 from hybridopt.records.traces import Recorder
@@ -48,20 +48,22 @@ class Engine(Ledger):
         self._x0 = problem.x0
         self._warm = self.log.space.encode(warm)
         self._reply: object = None
-        self._sweep: Sweep | None = None
+        self._coverage = Coverage(self.log)
 
     def start_leg(self, leg: int, until: int) -> None:
         """Start the solver afresh."""
         self._close_searches()
-        log, solver = self.log, self._solver
+        log = self.log
+        plan = self.plan = self._solver.resolve(
+            log.problem, max_evaluations=until, batch_size=self._batch_size
+        )
         self.leg, self.leg_start, self.until = leg, log.count, until
         self.points, self.start, self._reply = [], log.count, None
         seeds = np.random.SeedSequence(self.seed, spawn_key=(leg,) if leg else ())
         scope = self._scope = Scope(until - log.count, seeds, batch_size=self._batch_size or 1)
-        context = Context(log, scope, self._starts(), solver.constraint_handler, solver.repair)
+        context = Context(log, scope, self._starts(), plan.constraint_handler, plan.repair)
         self._root = Stage(context, self._search(context), "The schedule")
         self._steps = self._root.advance(batch_size=self._batch_size)
-        self._sweep = Sweep.of(context, until) if self._cache is not None else None
 
     def _starts(self) -> Array:
         log = self.log
@@ -78,7 +80,7 @@ class Engine(Ledger):
             given = yield from context.evaluate_batch(self._warm)
             given = given[~given.failed]
             context.starts = np.vstack([given.x[context.order(given)], context.starts])
-        yield from self._solver.explore(context)
+        yield from self.plan.explore(context)
 
     @property
     def stalled(self) -> bool:
@@ -91,8 +93,6 @@ class Engine(Ledger):
             try:
                 message = self._steps.send(self._reply)
             except StopIteration:
-                if self._begin_sweep():
-                    continue
                 return False
             if type(message) is not Request:
                 self._reply = message
@@ -100,8 +100,6 @@ class Engine(Ledger):
             self._reply = self.take(message)
             if self.points:
                 return True
-            if self._sweep is not None and self._sweep.is_due():
-                self._begin_sweep()
 
     def propose_saved(self, records: dict[int, Record]) -> bool:
         """Like `propose`, in a replay that has these of the leg's evaluations still to come."""
@@ -122,14 +120,7 @@ class Engine(Ledger):
     @property
     def exhausted(self) -> bool:
         """Whether every point of a finite space has been evaluated."""
-        return self._sweep is not None and self._sweep.is_over()
-
-    def _begin_sweep(self) -> bool:
-        if self._sweep is None or self._sweep.begun:
-            return False
-        self._close_searches()
-        self._steps, self._reply = self._sweep.steps(self._batch_size), None
-        return True
+        return self._cache is not None and self._coverage.is_complete()
 
     def close(self) -> None:
         """Log the finished part of a broken batch, and end every search."""

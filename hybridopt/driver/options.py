@@ -23,6 +23,9 @@ class Solver(Protocol):
     @property
     def repair(self) -> Repair: ...
     def explore(self, context: Context) -> Search[None]: ...
+    def resolve(
+        self, problem: Problem, *, max_evaluations: int | None, batch_size: int | None
+    ) -> "Solver": ...
 
 
 @attrs.define(kw_only=True, eq=False)
@@ -30,7 +33,8 @@ class Options:
     """The keywords that `Hybrid.minimize` and `Hybrid.start` share.
 
     Attributes:
-        at_end: Gets the result of a run that was neither stopped nor broken off.
+        at_end: Gets the result of a run that was neither stopped nor broken off, if its last
+            segment made all its evaluations.
     """
 
     max_evaluations: int | None

@@ -107,6 +107,7 @@ def _result(
         history=history_of(log),
         seed=engine.seed,
         traces=Traces(log.recorder),
+        hybrid=engine.plan,
     )
 
 

@@ -59,6 +59,7 @@ class Result:
         history: Every evaluation.
         seed: The seed that repeats the run.
         traces: What the components recorded, by name, if the run had `trace=True`.
+        hybrid (Hybrid): The plan that ran, as `Hybrid.resolve` returns it.
     """
 
     x: Array
@@ -73,6 +74,7 @@ class Result:
     seed: int
     traces: Traces = attrs.field(factory=Traces)
     standard_error: float = 0.0
+    hybrid: Any = None
 
     @property
     def values(self) -> dict[str, Any] | None:
