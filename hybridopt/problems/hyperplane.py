@@ -63,7 +63,11 @@ def cut_by_hyperplane(
     plane = LinearEquality(normal, round(float(normal @ x), _DECIMALS), name="the hyperplane")
     optimum = problem.optimum if _attains_optimum(problem, x) else None
     cut = attrs.evolve(
-        problem, constraints=(*problem.constraints, plane), name=name, optimum=optimum
+        problem,
+        constraints=(*problem.constraints, plane),
+        name=name,
+        optimum=optimum,
+        instance_of=problem.instance_of and f"{problem.instance_of}-cut",
     )
     if cut.region.dimension == region.dimension:
         raise ValueError(f"{problem!r} already lies in this hyperplane. Give another seed.")

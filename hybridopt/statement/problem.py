@@ -24,6 +24,7 @@ class DefaultTolerance(float):
 
 
 _TOLERANCE = DefaultTolerance(1e-6)
+_TEXT_OR_NONE = attrs.validators.optional(attrs.validators.instance_of(str))
 
 
 def _function_or_none(problem: object, attribute: Any, value: Any) -> None:
@@ -62,6 +63,10 @@ class Problem:
             minimises the objective's mean, and ends by measuring its point afresh.
         noise_free: For a noisy test problem, the objective without its noise, as a function of one
             point. A study judges solvers by it. No search can see it.
+        instance_of: The name of the test function of which this problem is a shifted or rotated
+            copy. In tests across problems, a study counts all its instances as one problem.
+        arbitrary_offset: Whether `optimum` is an arbitrary constant that was added to the
+            objective, as in BBOB. A study's `target_tolerance` is then absolute.
 
     Attributes:
         region: The bounds and linear constraints, as a `Polytope` in the units of `Result.x`.
@@ -77,14 +82,14 @@ class Problem:
     tolerance: float = attrs.field(validator=number(0))
     simulation: Callable[[Array], Any] | None = attrs.field(validator=_function_or_none)
     vectorized: bool = attrs.field(validator=flag)
-    name: str | None = attrs.field(
-        validator=attrs.validators.optional(attrs.validators.instance_of(str))
-    )
+    name: str | None = attrs.field(validator=_TEXT_OR_NONE)
     optimum: float | None = attrs.field(validator=number(optional=True))
     integrality: Mask
     variables: Mapping[str, Variable] | None
     noisy: bool = attrs.field(validator=flag)
     noise_free: Callable[[Any], Any] | None = attrs.field(validator=_function_or_none)
+    instance_of: str | None = attrs.field(validator=_TEXT_OR_NONE)
+    arbitrary_offset: bool = attrs.field(validator=flag)
     region: Polytope = attrs.field(init=False)
     _naming: Naming | None = attrs.field(init=False)
     _declared: Space = attrs.field(init=False)
@@ -108,6 +113,8 @@ class Problem:
         variables: Mapping[str, Variable] | None = None,
         noisy: bool = False,
         noise_free: Callable[[Any], Any] | None = None,
+        instance_of: str | None = None,
+        arbitrary_offset: bool = False,
     ) -> None:
         if noise_free is not None and not noisy:
             raise ValueError("noise_free is for a noisy problem. Pass noisy=True as well.")
@@ -150,6 +157,8 @@ class Problem:
             variables,
             noisy,
             noise_free,
+            instance_of,
+            arbitrary_offset,
         )
         found = naming, *_spaces(domain, naming, x0)
         for field, value in zip(("_naming", "region", "_declared", "_space"), found, strict=True):

@@ -16,7 +16,7 @@ from hybridopt.driver.pool import check_workers
 from hybridopt.hybrid import Hybrid, may_skip_chosen_search
 from hybridopt.persistence import recognition
 from hybridopt.statement import Problem
-from hybridopt.study.analysis.data import Data, count
+from hybridopt.study.analysis.data import Data, count, listing
 from hybridopt.study.analysis.flags import unused_global_search
 from hybridopt.study.designs import VariantName, describe
 from hybridopt.study.results import Results
@@ -46,7 +46,8 @@ class Study:
         seeds: The seeds, which all the solvers share.
         max_evaluations: The budget of each run, or a function from the problem to that.
         target_tolerance: A run succeeds at a feasible value within this of the problem's
-            `optimum`. It is relative where the optimum exceeds 1 in size.
+            `optimum`. It is relative where the optimum exceeds 1 in size, unless the problem has
+            `arbitrary_offset=True`, as BBOB's problems do.
         target: A function from the problem to the value that counts as success, or to None. It
             takes the place of `target_tolerance`.
         stop_at_target: End each run when it succeeds, except on a noisy problem.
@@ -93,13 +94,17 @@ class Study:
         self._stop_at_target = stop_at_target
         self._budgets: dict[str, int] = {}
         self._targets: dict[str, float | None] = {}
+        self._relative_targets: dict[str, float] = {}  # as releases before 0.3 set them
+        self._inherited_targets: dict[str, float] = {}
         for name, problem in self._problems.items():
             budget = max_evaluations(problem) if callable(max_evaluations) else max_evaluations
             self._budgets[name] = check_integer(f"max_evaluations for {name!r}", budget, 1)
             goal = problem.optimum if target is None else target(problem)
             if goal is not None:
                 goal = check_number(f"The target for {name!r}", goal)
-                goal += tolerance * max(1.0, abs(goal)) if target is None else 0.0
+            if goal is not None and target is None:
+                self._relative_targets[name] = relative = goal + tolerance * max(1.0, abs(goal))
+                goal = goal + tolerance if problem.arbitrary_offset else relative
             self._targets[name] = goal
 
     def run(
@@ -157,11 +162,12 @@ class Study:
         """Take up the saved runs that still hold, and `tell` of those that do not."""
         check_choice("verify", verify, True, False)
         runner.take(self._solvers)
+        store = None if directory is None else Store(directory)
+        self._inherit_targets({} if store is None else store.current["problem"], tell)
         infos: dict[str, dict[str, Any]] = {
             "problem": self._problem_infos(),
             "solver": {str(name): _solver_info(name, each) for name, each in self._solvers.items()},
         }
-        store = None if directory is None else Store(directory)
         runs: list[RunRecord] = []
         save = None
         if store is not None:
@@ -204,7 +210,24 @@ class Study:
 
     def _stop_at(self, name: str) -> float | None:
         stops = self._stop_at_target and not self._problems[name].noisy
-        return self._targets[name] if stops else None
+        return self._inherited_targets.get(name, self._targets[name]) if stops else None
+
+    def _inherit_targets(
+        self, saved: Mapping[str, ProblemInfo], tell: Callable[[str], None]
+    ) -> None:
+        """Keep the relative targets at which an earlier release stopped its runs."""
+        self._inherited_targets = {}
+        for name, relative in self._relative_targets.items():
+            old = name in saved and saved[name].arbitrary_offset is None
+            stopped_at = saved[name].rules["stop_at_target"] if old else None
+            if stopped_at == relative and self._stop_at(name) not in (None, relative):
+                self._inherited_targets[name] = relative
+        if self._inherited_targets:
+            tell(
+                f"An earlier release stopped the saved runs on {listing(self._inherited_targets)} "
+                "at a target that is relative to the optimum. Those runs and that target are kept. "
+                "For an absolute target, use a new directory."
+            )
 
     def _task(self, problem: str, solver: str, seed: int) -> Task:
         rules = self._budgets[problem], self._stop_at(problem), self._on_error, self._timeout
@@ -238,12 +261,14 @@ class Study:
             size=problem.region.size,
             max_evaluations=self._budgets[name],
             optimum=None if problem.optimum is None else float(problem.optimum),
-            target=self._targets[name],
+            target=self._inherited_targets.get(name, self._targets[name]),
             stop_at_target=self._stop_at(name) is not None,
             random_starts=self._random_starts,
             integers=int(problem.integrality.sum()),
             draws=self._draws if problem.noisy else 0,
             noise_free=problem.noise_free is not None,
+            instance_of=problem.instance_of,
+            arbitrary_offset=None if name in self._inherited_targets else problem.arbitrary_offset,
             live=Live(problem, self._timeout),
         )
         settings = {**info.rules, **recognition.declared(problem)}

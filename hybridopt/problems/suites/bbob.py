@@ -47,13 +47,13 @@ def bbob(
     """
     problems = []
     for size, function, instance in _chosen(dimensions, functions, instances):
-        key, name = (function, instance, size), f"f{function}-n{size}-i{instance}"
+        key = function, instance, size
         source = _load(*key)
         objective = functools.partial(_value, _load, *key)
-        problem = Problem(objective, [(-5, 5)] * size, name=name, optimum=source.best_value())
+        problem = Problem(objective, [(-5, 5)] * size, optimum=source.best_value(), **_labels(*key))
         if cut:
             best = source.best_parameter()
-            problem = cut_by_hyperplane(problem, best, seed=key, name=f"{name}-cut")
+            problem = cut_by_hyperplane(problem, best, seed=key, name=f"{problem.name}-cut")
         problems.append(problem)
     return problems
 
@@ -84,8 +84,8 @@ def bbob_mixint(
                 functools.partial(_value, _load_mixed, *key),
                 np.column_stack([source.lower_bounds, source.upper_bounds]),
                 integrality=np.arange(size) < source.number_of_integer_variables,
-                name=f"f{function}-n{size}-i{instance}-mixint",
                 optimum=_load(*key).best_value() * 10.0 ** _POWERS[function - 1],
+                **_labels(*key, "-mixint"),
             )
         )
     return problems
@@ -116,13 +116,21 @@ def bbob_noisy(
             Problem(
                 functools.partial(_value, _load_noisy, *key),
                 [(-5, 5)] * size,
-                name=f"f{function}-n{size}-i{instance}",
                 optimum=_load(_UNDERLYING[(function - 101) // 3], instance, size).best_value(),
                 noisy=True,
                 noise_free=functools.partial(_without_noise, *key),
+                **_labels(*key),
             )
         )
     return problems
+
+
+def _labels(function: int, instance: int, size: int, suffix: str = "") -> dict[str, Any]:
+    return {
+        "name": f"f{function}-n{size}-i{instance}{suffix}",
+        "instance_of": f"f{function}-n{size}{suffix}",
+        "arbitrary_offset": True,
+    }
 
 
 def _without_noise(function: int, instance: int, size: int, x: ArrayLike) -> float:

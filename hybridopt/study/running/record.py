@@ -56,6 +56,7 @@ class ProblemInfo:
 
     `key` tells the versions of a name apart in a folder. `facts` holds its "settings" and "source".
     `draws` is 0 unless the problem is noisy, and `noise_free` says whether it has that function.
+    `arbitrary_offset` is None if the target was set by a release that did not know of offsets.
     """
 
     key: str
@@ -68,6 +69,8 @@ class ProblemInfo:
     integers: int = 0
     draws: int = 0
     noise_free: bool = False
+    instance_of: str | None = None
+    arbitrary_offset: bool | None = None
     facts: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
     live: Live | None = attrs.field(default=None, eq=False, repr=False)
 
