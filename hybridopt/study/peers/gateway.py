@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hybridopt.statement import Problem
+from hybridopt.study.peers.tolerances import in_usual_units
 from hybridopt.support.types import Array
 
 # A study charges nothing for a repeated point, so a solver that has converged needs another end.
@@ -16,6 +17,7 @@ class Gateway:
 
     def __init__(self, problem: Problem, max_evaluations: int) -> None:
         self._problem = problem
+        self._constraints = in_usual_units(problem, widen=True)
         self.budget = max_evaluations
         self._proposals = 0
         self._seen: set[int] = set()
@@ -37,13 +39,10 @@ class Gateway:
         self._proposals += 1
         self._seen.add(hash((x + 0.0).tobytes()))
         value, parts = float(problem.objective(x)), [np.empty(0)]
-        for each in problem.nonlinear if math.isfinite(value) else ():
+        for each in self._constraints if math.isfinite(value) else ():
             found, lower, upper = np.broadcast_arrays(each.function(x), each.lower, each.upper)
-            slack = (lower == upper) * (
-                problem.tolerance if each.tolerance is None else each.tolerance
-            )
             with np.errstate(invalid="ignore"):
-                parts.append((lower - found - slack)[np.isfinite(lower)])
-                parts.append((found - upper - slack)[np.isfinite(upper)])
+                parts.append((lower - found)[np.isfinite(lower)])
+                parts.append((found - upper)[np.isfinite(upper)])
         excess = np.concatenate(parts)
         return value if math.isfinite(value) and np.isfinite(excess).all() else math.inf, excess

@@ -10,6 +10,7 @@ import scipy.optimize
 from hybridopt.geometry import Polytope
 from hybridopt.statement import Problem
 from hybridopt.study.peers.restating import as_declared, without_fixed
+from hybridopt.study.peers.tolerances import in_usual_units, magnification
 from hybridopt.support.types import Array
 from hybridopt.support.validation import flag
 
@@ -73,7 +74,7 @@ class ScipySolver:
             problem.objective(region.lower.copy())
             return
         bounded = bool(np.isfinite(problem.bounds).any())
-        given: dict[str, Any] = {"constraints": _constraints(problem)}
+        given: dict[str, Any] = {"constraints": _constraints(problem, widen=method == _EVOLUTION)}
         if bounded or method == _EVOLUTION:
             given["bounds"] = scipy.optimize.Bounds(region.lower.copy(), region.upper.copy())
         if (given["constraints"] and method not in _TAKE_CONSTRAINTS) or (
@@ -116,13 +117,13 @@ def _off_the_bounds(x0: Array, region: Polytope) -> Array:
         return np.where(upper - lower > 2 * margin, inside, (lower + upper) / 2)
 
 
-def _constraints(problem: Problem) -> list[Any]:
+def _constraints(problem: Problem, *, widen: bool) -> list[Any]:
     region = problem.region
     equal = region.row_lower == region.row_upper
+    factors = magnification(problem.tolerance * np.minimum(region.row_scale, 1.0))
+    parts = factors[:, None] * region.matrix, factors * region.row_lower, factors * region.row_upper
     linear = [
-        scipy.optimize.LinearConstraint(
-            region.matrix[rows], region.row_lower[rows], region.row_upper[rows]
-        )
+        scipy.optimize.LinearConstraint(*(part[rows] for part in parts))
         for rows in (equal, ~equal)
         if rows.any()
     ]
@@ -130,6 +131,6 @@ def _constraints(problem: Problem) -> list[Any]:
         scipy.optimize.NonlinearConstraint(
             each.function, each.lower.squeeze().tolist(), each.upper.squeeze().tolist()
         )
-        for each in problem.nonlinear
+        for each in in_usual_units(problem, widen=widen)
     ]
     return [*linear, *nonlinear]

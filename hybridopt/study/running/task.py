@@ -29,6 +29,7 @@ from hybridopt.records.log import Log
 from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
+from hybridopt.study.peers.tolerances import as_judged
 from hybridopt.study.running.judging import judge, returned_point
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
@@ -93,7 +94,8 @@ class Task:
                     contextlib.suppress(Stop),
                 ):
                     counter = BudgetedProblem(problem, caller, self.max_evaluations, self.stop_at)
-                    returned = solver(counter.counted_problem(), self.max_evaluations, self.seed)
+                    told = as_judged(counter.counted_problem(), counter.log)
+                    returned = solver(told, self.max_evaluations, self.seed)
                 history, message = history_of(counter.log), ""  # type: ignore[union-attr]
             record = self._record(problem, history, message)
             if problem.noisy and not record.failed:
