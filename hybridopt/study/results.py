@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 from hybridopt.records.traces import frame_of_traces
 from hybridopt.study.analysis import across_problems, each_problem, effects, flags, summaries
-from hybridopt.study.analysis.data import FLOOR, Data, check_names
+from hybridopt.study.analysis.data import FLOOR, Data
 from hybridopt.study.analysis.each_problem import Holm
 from hybridopt.study.analysis.ranking import By, Ranking
 from hybridopt.study.analysis.runtimes import check_targets
 from hybridopt.study.output import curves, iohprofiler, plots, report, style, traces
-from hybridopt.study.output.table import Table, write
 from hybridopt.study.running.record import RunRecord
 from hybridopt.study.running.sameness import check_mergeable
 from hybridopt.study.running.store import Store
+from hybridopt.study.tables.table import Table, write
+from hybridopt.study.wording import check_names
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ from hybridopt.driver.pool import check_workers
 from hybridopt.hybrid import Hybrid, may_skip_chosen_search
 from hybridopt.persistence import recognition
 from hybridopt.statement import Problem
-from hybridopt.study.analysis.data import Data, count, listing
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.flags import unused_global_search
 from hybridopt.study.designs import VariantName, describe
 from hybridopt.study.results import Results
@@ -26,6 +26,7 @@ from hybridopt.study.running.runner import Runner
 from hybridopt.study.running.sitting import Key, Sitting
 from hybridopt.study.running.store import Store
 from hybridopt.study.running.task import Task
+from hybridopt.study.wording import count, listing
 from hybridopt.support.extras import require
 from hybridopt.support.notices import warn
 from hybridopt.support.validation import check_integer, check_number

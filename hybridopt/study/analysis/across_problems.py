@@ -7,9 +7,9 @@ import numpy as np
 import scipy  # which loads scipy.stats on first use, so that workers never do
 
 from hybridopt.study.analysis import flags, statistics
-from hybridopt.study.analysis.data import check_names, count, listing
 from hybridopt.study.analysis.ranking import Places, Ranking, Sample
-from hybridopt.study.output.table import Cell, Table
+from hybridopt.study.tables.table import Cell, Table
+from hybridopt.study.wording import check_names, count, listing
 
 _FEWEST_PROBLEMS = 3
 _NO_RANKS = "Ranks need two or more solvers, and a problem that all of them ran on."

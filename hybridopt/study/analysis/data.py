@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridopt.study.running.record import ProblemInfo, RunRecord, SolverInfo
+from hybridopt.study.wording import listing
 from hybridopt.support.validation import check_number
 
 Floats = NDArray[np.float64]
@@ -14,7 +15,6 @@ FLOOR = 1e-8  # the smallest error that COCO and the CEC competitions tell from 
 _ROUNDING = 1e-14  # relative; values closer than this differ by rounding, whatever the floor
 _SLACK = 1e-3  # relative; the tolerance of constraints can put a value this far below the optimum
 _DISPROOF = 6  # standard errors, by which not even the luckiest of many runs misses its value
-_MOST_LISTED = 5
 
 
 class Data:
@@ -97,27 +97,3 @@ class Data:
 def resolution(value: float, floor: float) -> float:
     """Return the largest difference from `value` that is a tie."""
     return max(floor, _ROUNDING * abs(value))
-
-
-def check_names(names: Iterable[str], known: Iterable[str], what: str) -> list[str]:
-    """Return the names as a list, having checked that all are known."""
-    chosen, choices = [names] if isinstance(names, str) else list(names), dict.fromkeys(known)
-    for name in chosen:
-        if name not in choices:
-            raise ValueError(f"There is no {what} named {name!r}. The {what}s are {[*choices]}.")
-    if not chosen:
-        raise ValueError(f"Name at least one {what}. The {what}s are {[*choices]}.")
-    return chosen
-
-
-def count(number: int, noun: str) -> str:
-    """Return "1 run" or "2 runs"."""
-    return f"{number} {noun}" + ("" if number == 1 else "s")
-
-
-def listing(names: Iterable[str]) -> str:
-    """Return "a, b", or the first few names and how many more there are."""
-    names = list(names)
-    # A design's names hold commas themselves.
-    shown = ("; " if any("," in name for name in names) else ", ").join(names[:_MOST_LISTED])
-    return shown + (f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else "")

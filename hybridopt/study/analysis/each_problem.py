@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from hybridopt.study.analysis import flags, statistics
-from hybridopt.study.analysis.data import check_names, count, listing
 from hybridopt.study.analysis.ranking import Ranking, Sample
-from hybridopt.study.output.table import Cell, Score, Table
+from hybridopt.study.tables.table import Cell, Score, Table
+from hybridopt.study.wording import check_names, count, listing
 
 Holm = Literal["table", "problem"]
 _MARKS = {"better": "+", "worse": "-"}

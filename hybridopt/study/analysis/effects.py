@@ -8,7 +8,7 @@ import numpy as np
 from hybridopt.study.analysis import statistics
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.ranking import Ranking
-from hybridopt.study.output.table import Cell, Table
+from hybridopt.study.tables.table import Cell, Table
 
 
 def effects(ranking: Ranking, confidence: float) -> Table:

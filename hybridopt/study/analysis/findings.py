@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from hybridopt.study.analysis.across_problems import MeanRanks
-from hybridopt.study.analysis.data import count, listing
 from hybridopt.study.analysis.ranking import Ranking
-from hybridopt.study.output.table import Table
+from hybridopt.study.tables.table import Table
+from hybridopt.study.wording import count, listing
 
 
 def over_problems(ranks: MeanRanks, alpha: float) -> Iterator[str]:

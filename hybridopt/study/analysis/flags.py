@@ -6,10 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterator
 
 from hybridopt.hybrid import GLOBAL_FIRST
-from hybridopt.study.analysis.data import Data, count, listing
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.ranking import Ranking
 from hybridopt.study.analysis.statistics import smallest_p_value
-from hybridopt.study.output.table import Table
+from hybridopt.study.tables.table import Table
+from hybridopt.study.wording import count, listing
 
 _ALPHA = 0.05
 _LOCAL_STAGES = frozenset({"start", "local", "restart", "polish"})

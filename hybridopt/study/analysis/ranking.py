@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridopt.study.analysis.data import Data, listing, resolution
+from hybridopt.study.analysis.data import Data, resolution
 from hybridopt.study.running.record import RunRecord
+from hybridopt.study.wording import listing
 
 By = Literal["evaluations", "value"]
 Places = NDArray[np.int64]

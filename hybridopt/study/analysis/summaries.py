@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hybridopt.study.analysis.data import Data, check_names, count, listing
-from hybridopt.study.output.table import Cell, Table
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.running.record import RunRecord
+from hybridopt.study.tables.table import Cell, Table
+from hybridopt.study.wording import check_names, count, listing
 
 _SPREAD = ("runs", "feasible", "failed", "best", "median", "mean", "worst", "std")
 

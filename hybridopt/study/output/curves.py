@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybridopt.study.analysis.data import Data, Floats, count
+from hybridopt.study.analysis.data import Data, Floats
 from hybridopt.study.analysis.runtimes import run_lengths, runtimes
 from hybridopt.study.output import style
 from hybridopt.study.running.record import RunRecord
+from hybridopt.study.wording import count
 from hybridopt.support.extras import require
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from hybridopt.study.analysis.data import Data
-from hybridopt.study.output.table import write
 from hybridopt.study.running.record import RunRecord
+from hybridopt.study.tables.table import write
 
 _VERSION = "0.4.2"  # of the ioh package, whose logger writes this layout
 _COLUMNS = ["evaluations", "raw_y"]

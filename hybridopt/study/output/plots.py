@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hybridopt.study.analysis.across_problems import MeanRanks
-from hybridopt.study.analysis.data import Data, count
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.output import style
-from hybridopt.study.output.table import Table
+from hybridopt.study.tables.table import Table
+from hybridopt.study.wording import count
 from hybridopt.support.extras import require
 from hybridopt.support.palette import COLOURS
 

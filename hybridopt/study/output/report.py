@@ -15,13 +15,14 @@ import attrs
 
 from hybridopt.study.analysis import each_problem, findings, flags, summaries
 from hybridopt.study.analysis.across_problems import MeanRanks, signed_ranks
-from hybridopt.study.analysis.data import Data, count
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.each_problem import Holm
 from hybridopt.study.analysis.effects import effects
 from hybridopt.study.analysis.ranking import Ranking
 from hybridopt.study.analysis.runtimes import check_targets
 from hybridopt.study.output import curves, plots, style
-from hybridopt.study.output.table import Table
+from hybridopt.study.tables.table import Table
+from hybridopt.study.wording import count
 from hybridopt.support.extras import require
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ import numpy as np
 
 from hybridopt.records import Trace
 from hybridopt.records.traces import scale_for
-from hybridopt.study.analysis.data import Data, Floats, check_names
+from hybridopt.study.analysis.data import Data, Floats
 from hybridopt.study.output import style
 from hybridopt.study.running.record import RunRecord
+from hybridopt.study.wording import check_names
 from hybridopt.support.palette import LINES
 
 if TYPE_CHECKING:

@@ -16,10 +16,10 @@ from hybridopt.statement import Problem
 from hybridopt.statement.variables import Variable
 from hybridopt.study.analysis.ranking import By
 from hybridopt.study.designs import describe, labels_of
-from hybridopt.study.output.table import Cell, Table
 from hybridopt.study.results import Results
 from hybridopt.study.running.sitting import Sitting
 from hybridopt.study.study import Study, progress_bar
+from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.tuning.proposals import Candidate, Proposer
 from hybridopt.study.tuning.race import Race
 from hybridopt.study.tuning.space import values_at

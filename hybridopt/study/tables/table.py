@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from hybridopt.study.analysis.data import check_names
-from hybridopt.study.output import latex
+from hybridopt.study.tables import latex
+from hybridopt.study.wording import check_names
 from hybridopt.support.extras import require
 from hybridopt.support.notices import writing
 from hybridopt.support.validation import check_number
