@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hybridopt.core.messages import Request
 from hybridopt.driver.caller import Caller
-from hybridopt.driver.ledger import Ledger
+from hybridopt.driver.evaluation_queue import EvaluationQueue
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
 from hybridopt.support.frozen import altered
@@ -33,8 +33,8 @@ class BudgetedProblem:
     def __init__(
         self, problem: Problem, caller: Caller, max_evaluations: int, target: float | None
     ) -> None:
-        self._ledger = Ledger(problem, cache=True, space=Space(problem.region))
-        self.log = self._ledger.log
+        self._queue = EvaluationQueue(problem, cache=True, space=Space(problem.region))
+        self.log = self._queue.log
         self._problem = problem
         self._caller = caller
         self._stage = self.log.stage_code("solver")
@@ -76,7 +76,7 @@ class BudgetedProblem:
         return self.log.constraints[index, start : start + sizes[position]].copy()
 
     def _index(self, point: ArrayLike, reader: int | None) -> int:
-        ledger, region = self._ledger, self._problem.region
+        queue, region = self._queue, self._problem.region
         if isinstance(point, Mapping) and (naming := self._problem._naming) is not None:
             point = naming.flat("The solver's point", point)
         x = np.asarray(point, dtype=np.float64) + 0.0  # a copy, in which -0.0 is 0.0
@@ -89,18 +89,18 @@ class BudgetedProblem:
                 latest[1].remove(reader)
                 return latest[0]
             request = Request((x,), (region.contains(x),), (self._stage,))
-            request.limit = 0 if ledger.reached(self._target) else self._limit - self.log.count
-            indices = ledger.take(request)
+            request.limit = 0 if queue.reached(self._target) else self._limit - self.log.count
+            indices = queue.take(request)
             self._repeats = 0 if request.spent else self._repeats + 1
             if not indices or self._repeats > _MOST_REPEATS:
                 raise Stop
             try:
                 if request.spent and np.isfinite(x).all():
-                    self._caller.evaluate(ledger.points, [0], ledger.record)
+                    self._caller.evaluate(queue.points, [0], queue.record)
                 elif request.spent:
-                    ledger.record(0, (math.nan, None, None))
+                    queue.record(0, (math.nan, None, None))
             except BaseException:  # The solver may catch it, and go on.
-                ledger.abandon()
+                queue.abandon()
                 raise
             if self._problem.noisy and self.log.has_nonlinear:
                 others = {None, *range(len(self._problem.nonlinear))} - {reader}

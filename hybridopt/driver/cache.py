@@ -31,6 +31,7 @@ class Cache:
             key += 1
         return index
 
-    def forget_last(self) -> None:
-        """Undo `place` for a new point that will not be evaluated after all."""
-        self._indices.popitem()
+    def forget(self, count: int) -> None:
+        """Undo `place` for the last so many new points, which will not be evaluated after all."""
+        for _ in range(count):
+            self._indices.popitem()

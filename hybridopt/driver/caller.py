@@ -1,17 +1,35 @@
 """The one path from waiting points to the user's functions."""
 
+import collections
+import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from hybridopt.driver.evaluation import Evaluator, failure
 from hybridopt.driver.pool import open_pool
+from hybridopt.driver.pool.jobs import More
 from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array
+
+Recording: TypeAlias = Callable[[int, Outcome], None]
+
+
+def record_all(positions: Sequence[int], outcomes: Sequence[Outcome], record: Recording) -> None:
+    """Record outcomes that came together. A full disk or Ctrl-C loses none of them."""
+    pending = collections.deque(zip(positions, outcomes, strict=True))
+    try:
+        while pending:
+            record(*pending[0])
+            pending.popleft()
+    finally:
+        for position, outcome in pending:
+            with contextlib.suppress(Exception):  # it would hide the cause
+                record(position, outcome)
 
 
 class Caller:
@@ -38,8 +56,8 @@ class Caller:
         self,
         points: Sequence[Array],
         positions: Sequence[int],
-        record: Callable[[int, Outcome], None],
-        more: Callable[[], bool] | None = None,
+        record: Recording,
+        more: More = lambda: True,
     ) -> None:
         """Evaluate the points at `positions`, and record each outcome as soon as there is one.
 
@@ -50,12 +68,11 @@ class Caller:
             self._in_pool({each: (points[each],) for each in positions}, record, more)
         elif self._vectorized:
             outcomes = self._evaluator.outcomes(np.array([points[each] for each in positions]))
-            for position, outcome in zip(positions, outcomes, strict=True):
-                record(position, outcome)
+            record_all(positions, outcomes, record)
         else:
             for position in positions:
                 record(position, self._evaluator.outcome(points[position]))
-                if more is not None and not more():
+                if not more():
                     return
 
     def outcome(self, x: Array) -> Outcome:
@@ -64,12 +81,7 @@ class Caller:
         self.evaluate([x], [0], outcomes.__setitem__)
         return outcomes[0]
 
-    def _in_pool(
-        self,
-        jobs: dict[int, tuple[Array]],
-        record: Callable[[int, Outcome], None],
-        more: Callable[[], bool] | None,
-    ) -> None:
+    def _in_pool(self, jobs: dict[int, tuple[Array]], record: Recording, more: More) -> None:
         assert self._pool is not None
         errors: dict[int, Exception] = {}
 
@@ -89,7 +101,7 @@ class Caller:
             except Exception as error:
                 errors[position] = error
 
-        self._pool.run(jobs, done, lambda: (more is None or more()) and not errors)
+        self._pool.run(jobs, done, lambda: more() and not errors)
         if errors:
             raise errors[min(errors)]
 

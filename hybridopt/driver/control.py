@@ -1,4 +1,4 @@
-"""A run from start to end: its legs, its checkpoint and its reasons to stop."""
+"""A run from start to end: its segments, its checkpoint and its reasons to stop."""
 
 import contextlib
 import functools
@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
-from hybridopt.driver.engine import Engine
+from hybridopt.driver.coverage import Coverage
 from hybridopt.driver.evaluation import Evaluator
-from hybridopt.driver.noise.engine import NoisyEngine
+from hybridopt.driver.loop import RunLoop
 from hybridopt.driver.options import Options, Solver, default_budget
 from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
@@ -20,6 +20,7 @@ from hybridopt.persistence.checkpoint import Checkpoint
 from hybridopt.persistence.identity import Call, forget_state, identify, recognise
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
+from hybridopt.support import deadline
 
 _logger = logging.getLogger("hybridopt")
 _SLOWER = 1.2  # than those so far, that the last evaluations may be: time unused against draws lost
@@ -38,46 +39,37 @@ class Control:
         self._deadline = time.monotonic() + (options.max_seconds or math.inf)
         self._ending: Status | None = None  # why, while a noisy run's point is still measured
         self.status = Status.RUNNING
-        self._solver = solver
-        self._options = options
+        self._solver, self._options = solver, options
         self._open_ended = options.max_evaluations is None and options.max_seconds is not None
-        self._may_end_early = any(
-            each is not None for each in (options.callback, options.target, options.max_seconds)
-        )
         self._progress = Progress() if options.progress else None
         self._first_error: str | None = None
         self._checkpoint: Checkpoint | None = None
-        try:
-            self.engine = self._open(solver, problem, call)
-        except BaseException:
-            if self._checkpoint is not None:
-                self._checkpoint.close()
-            raise
-        self.engine.aim_at(options.target)
-        self._began = time.monotonic(), self.engine.log.count
-        _logger.info("Minimising %r with seed %d.", problem, self.engine.seed)
+        with contextlib.ExitStack() as self._cleanup:  # at the run's end, or now if this fails
+            self.loop = self._open(solver, problem, call)
+            self._cleanup = self._cleanup.pop_all()
+        self.queue, self.log = self.loop.queue, self.loop.log
+        self._coverage = Coverage(self.log, options.cache)
+        self._began = time.monotonic(), self.log.count
+        _logger.info("Minimising %r with seed %d.", problem, self.loop.seed)
 
-    def _open(self, solver: Solver, problem: Problem, call: Call | None) -> Engine:
-        options, region = self._options, problem.region
+    def _open(self, solver: Solver, problem: Problem, call: Call | None) -> RunLoop:
+        options, region, file = self._options, problem.region, None
         warm = warm_points(options.warm_start, problem)
         seed, until = options.seed, options.max_evaluations
         if options.checkpoint is not None:
-            self._checkpoint = Checkpoint(options.checkpoint)
-        file = self._checkpoint
+            file = self._checkpoint = Checkpoint(options.checkpoint)
+            self._cleanup.callback(file.close)
         if seed is None:
             seed = int(file.run["seed"]) if file and file.run else secrets.randbits(32)
         if until is None:
-            until = file.legs[-1].until if file and file.legs else default_budget(region)
+            until = file.segments[-1].until if file and file.segments else default_budget(region)
         if not region.dimension and not problem.noisy:
             until = 1
-        kind = NoisyEngine if problem.noisy else Engine
-        new_engine = functools.partial(
-            kind, solver, problem, seed, warm, options.cache, options.trace, options.batch_size
-        )
+        new_loop = functools.partial(RunLoop, solver, problem, options, seed, warm)
         if file is None:
-            engine = new_engine()
-            engine.start_leg(0, until)
-            return engine
+            loop = new_loop()
+            loop.start_segment(0, until)
+            return loop
         run = identify(
             solver, problem, seed, warm, cache=options.cache, batch_size=options.batch_size
         )
@@ -91,67 +83,101 @@ class Control:
                 resume=options.resume,
                 verify=options.verify,
             )
-        engine = restore(file, new_engine, until, strict=options.resume == "replay")
-        if run != file.run:
+        strict, outdated = (
+            options.resume == "replay",
+            run["release"] != (file.run or run).get("release"),
+        )
+        loop, revised = restore(file, new_loop, until, strict=strict, outdated=outdated)
+        if file.run is None:
             file.write_run(run)
-        if engine.leg == len(file.legs) or until != file.legs[-1].until:
-            file.write_leg(engine.leg, until)
-        engine.save = lambda index, record: file.write_record(index - engine.leg_start, record)
-        return engine
+        if revised:
+            file.write_segment(loop.segment, until)
+        if run != file.run:  # last, since the old description is what allows a new segment
+            file.write_run(run)
+        loop.queue.save = lambda i, record: file.write_record(i - loop.segment_start, record)
+        self._cleanup.callback(forget_state, file, solver)
+        return loop
 
     def step(self) -> bool:
-        """See that the engine has points waiting, or else end the run and return false.
+        """See that the queue has points waiting, or else end the run and return false.
 
         The target and the callback are consulted between batches only, so that the run is the
         same however a batch is evaluated.
         """
-        engine, options = self.engine, self._options
-        log, complete = engine.log, engine.complete
-        if log.count:
-            if log.first_error is not self._first_error:
-                self._first_error = log.first_error
-                _logger.warning("Skipping failed evaluations. The first: %s", log.first_error)
-            if self._progress is not None:
-                self._show_progress()
-            if self._may_end_early and complete and self._ending is None:
-                self._ending = self._reason_to_end()
-                if self._ending is not None and not engine.conclude():
-                    return self.finish(self._ending)
-            if options.max_seconds is not None and time.monotonic() >= self._deadline:
-                return self.finish(self._ending or Status.MAX_SECONDS)
-            if complete and engine.exhausted:
-                return self.finish(Status.EXHAUSTED)
-        while complete and not engine.propose():
-            if self._ending is not None or not log.region.dimension:
-                return self.finish(self._ending or Status.FINISHED)
-            if self._open_ended and log.count > engine.leg_start:
-                self._next_leg()
-            elif log.count >= engine.until:
-                return self.finish(Status.MAX_EVALUATIONS)
-            else:
-                return self.finish(Status.STALLED if engine.stalled else Status.FINISHED)
-        return True
+        log, complete = self.log, self.queue.complete
+        if log.first_error is not self._first_error:
+            self._first_error = log.first_error
+            _logger.warning("Skipping failed evaluations. The first: %s", log.first_error)
+        if self._progress is not None:
+            self._show_progress()
+        if complete and log.count and self._ending is None:
+            self._ending = self._reason_to_end()
+        if self._ending is not None and not self._measure_last():
+            self.finish(self._ending)
+        elif complete and self._coverage.is_complete():
+            self.finish(Status.EXHAUSTED)
+        elif self._options.max_seconds is not None:
+            if complete and self.more():
+                with deadline.until(self._deadline):
+                    self._propose()
+            if not self.more():  # Points that were found after the deadline depend on the clock.
+                self.finish(self._ending or Status.MAX_SECONDS)
+        elif complete:
+            self._propose()
+        return self.status is Status.RUNNING
+
+    def _propose(self) -> None:
+        loop, count = self.loop, self.log.count
+        while not loop.propose():
+            if (status := self._ending or self._status_after_segment()) is not None:
+                self.finish(status)
+                return
+            _logger.info("Time is left after %d evaluations. Starting afresh from the best.", count)
+            until = count + max(count, default_budget(self.log.region))
+            loop.start_segment(loop.segment + 1, until)
+            if self._checkpoint is not None:
+                self._checkpoint.write_segment(loop.segment, until)
+
+    def _status_after_segment(self) -> Status | None:
+        """Say why the run ends with this segment; `None` if another one follows."""
+        if self._reached():
+            return Status.TARGET
+        if not self.log.region.dimension:
+            return Status.FINISHED
+        if self._open_ended and self.log.count > self.loop.segment_start:
+            return None
+        if self.log.count >= self.loop.until:
+            return Status.MAX_EVALUATIONS
+        return Status.STALLED if self.loop.root.stalled else Status.FINISHED
 
     def _reason_to_end(self) -> Status | None:
-        engine, options = self.engine, self._options
+        options, noise = self._options, self.loop.noise
         stopped = options.callback is not None and self._call_back()
-        if options.target is not None and engine.reached(options.target):
+        if options.target is not None and self._reached():
             return Status.TARGET
         if stopped:
             return Status.STOPPED
-        if options.max_seconds is not None and (owed := engine.owed):
+        if options.max_seconds and noise and not noise.final and (owed := noise.owed):
             (then, count), now = self._began, time.monotonic()
-            pace = (now - then) / max(engine.log.count - count, 1)
-            if now + _SLOWER * pace * (owed + len(engine.points)) >= self._deadline:
+            pace = (now - then) / max(self.log.count - count, 1)
+            if now + _SLOWER * pace * (owed + len(self.queue.points)) >= self._deadline:
                 return Status.MAX_SECONDS
         return None
 
-    def _next_leg(self) -> None:
-        engine, count = self.engine, self.engine.log.count
-        engine.start_leg(engine.leg + 1, count + max(count, default_budget(engine.log.region)))
-        _logger.info("Time is left after %d evaluations. Starting afresh from the best.", count)
-        if self._checkpoint is not None:
-            self._checkpoint.write_leg(engine.leg, engine.until)
+    def _reached(self) -> bool:
+        target, noise = self._options.target, self.loop.noise
+        return target is not None and (noise.reached if noise else self.queue.reached(target))
+
+    def _measure_last(self) -> bool:
+        """Make a measurement the run's last draws, or return false if it is not noisy."""
+        if (noise := self.loop.noise) is None:
+            return False
+        if not noise.measuring:
+            if self._checkpoint is not None:
+                self._checkpoint.write_segment(self.loop.segment, self.loop.until, measure=True)
+            noise.measure_now()
+        noise.final = True
+        return True
 
     def _call_back(self) -> bool:
         assert self._options.callback is not None
@@ -164,41 +190,37 @@ class Control:
     def more(self) -> bool:
         """Show progress, and say whether there is time for an evaluation; for the first, always."""
         self._show_progress()
-        return time.monotonic() < self._deadline or not self.engine.begun
+        return time.monotonic() < self._deadline or not self.queue.begun
 
     def _show_progress(self, *, last: bool = False) -> None:
         if self._progress is not None:
-            budget = None if self._open_ended else self.engine.until
-            self._progress.show(self.engine.log, budget, last=last)
+            self._progress.show(self.log, None if self._open_ended else self.loop.until, last=last)
 
     def result(self) -> Result:
         """Return the run as it stands."""
-        return result_of(self.engine, self.status, self._options.target)
+        return result_of(self.loop, self.status, self._options.target)
 
-    def finish(self, status: Status) -> bool:
-        """End the run, unless it has ended, and release what it holds. Returns false."""
-        if self.status is Status.RUNNING:
-            self.status = status
-            try:
-                self.engine.close()
-                if self._checkpoint is not None:
-                    forget_state(self._checkpoint, self._solver)
-            finally:
-                if self._checkpoint is not None:
-                    self._checkpoint.close()
-            self._show_progress(last=True)
-            if _logger.isEnabledFor(logging.INFO):
-                end = self.result()
-                _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
-            cut_short = status in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED)
-            if not cut_short and not self.engine.leg_start:
-                self._options.at_end(self.result())
-        return False
-
-    def abort(self, error: BaseException) -> None:
-        """End the run because of `error`, and attach the result so far to it."""
-        status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
-        with contextlib.suppress(Exception):  # it would hide the cause
-            self.finish(status)
+    def finish(self, status: Status) -> None:
+        """End the run, unless it has ended, and release what it holds."""
+        if self.status is not Status.RUNNING:
+            return
         self.status = status
-        attach(error, self.result())
+        with self._cleanup:
+            self.loop.close()
+        self._show_progress(last=True)
+        end = self.result()
+        _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
+        cut_short = status in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED)
+        if not cut_short and not self.loop.segment_start:
+            self._options.at_end(end)
+
+    def __enter__(self) -> None:
+        """Begin a block in which any exception ends the run, and gets the result so far."""
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
+            with contextlib.suppress(Exception):  # it would hide the cause
+                self.finish(status)
+            self.status = status
+            attach(error, self.result())

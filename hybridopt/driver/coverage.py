@@ -11,12 +11,13 @@ class Coverage:
     """Compares a log with the list of its space's points.
 
     The list is costly, so it is not made until the log is as long as a lower bound on its size.
+    Without a cache, and under noise, a known point is evaluated again, so no space is used up.
     """
 
-    def __init__(self, log: Log) -> None:
+    def __init__(self, log: Log, cache: bool) -> None:
         self._log, self._due = log, math.inf
         region = log.region
-        if region.lattice is not None and region.dimension:
+        if region.lattice is not None and region.dimension and cache and not log.problem.noisy:
             # Variables in no linear constraint take their values in every combination.
             free = ~region.matrix.any(axis=0) & (region.lower < region.upper)
             if region.lattice.integers[free].all():

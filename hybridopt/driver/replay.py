@@ -1,75 +1,103 @@
-"""Bringing a search back to where a checkpoint left it."""
+"""Bringing a run back to where its checkpoint left it."""
 
+import contextlib
+import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
+import attrs
 import numpy as np
 
-from hybridopt.driver.engine import Engine
-from hybridopt.persistence.checkpoint import Checkpoint, Leg
+from hybridopt.driver.loop import RunLoop
+from hybridopt.driver.noise.draws import STAGES, request_for
+from hybridopt.persistence.checkpoint import Checkpoint, RunSegment, records_of
 from hybridopt.records.outcome import Record
+from hybridopt.support.notices import warn
 
 _logger = logging.getLogger("hybridopt")
+_OUTDATED = "Another release of hybridopt wrote it."
+_CHANGED = "A component or a library may have changed, or a component does not use context.rng."
 
 
 def restore(
-    checkpoint: Checkpoint, new_engine: Callable[[], Engine], until: int, strict: bool
-) -> Engine:
-    """Return an engine that holds every saved evaluation, and will run to `until` in all.
+    file: Checkpoint, new_loop: Callable[[], RunLoop], until: int, *, strict: bool, outdated: bool
+) -> tuple[RunLoop, bool]:
+    """Return a loop that holds every saved evaluation, and whether its segment is new or revised.
 
-    Earlier legs are only loaded. The last is replayed: the search runs again and is given the
-    saved values. If it asks for other points, a new leg takes over, unless `strict` forbids that.
+    Earlier segments are only loaded. The last is replayed: the search runs again and is given the
+    saved values. If it asks for other points, a new segment takes over. `strict` forbids that,
+    unless the file is `outdated`, which means that another release wrote it.
     """
-    *earlier, last = checkpoint.legs or [Leg(until)]
-    count = sum(len(leg.records) for leg in checkpoint.legs)
+    *earlier, last = file.segments or [RunSegment(0)]
+    count = len(records_of(file.segments))
     if count > until:
-        raise checkpoint.refusal(
+        raise file.refusal(
             f"already holds {count} evaluations, more than max_evaluations={until}. "
             "The limit counts them too, so raise it."
         )
-    engine = new_engine()
-    try:
-        engine.load(_in_order(earlier))
-        engine.start_leg(len(earlier), until)
-        matched = _replay(engine, dict(last.records))
-    except BaseException:
-        engine.close()
-        raise
-    if matched:
-        _logger.info("Took %d evaluations from the checkpoint %s.", count, checkpoint.path)
-        return engine
-    engine.close()
-    # With another budget, a schedule is expected to take another course.
-    if until == last.until:
-        reason = (
-            f"could not be replayed: after {engine.log.count} of its {count} evaluations the "
-            "search took another course. A component or a library may have changed, or a "
-            "component does not draw from context.rng."
+    # With another budget or target, a noisy run would not make the saved draws of its own again.
+    revised = attrs.evolve(last, until=until, revised_at=last.length, measure=False)
+    for segment in [last, revised] if until == last.until else [revised]:
+        with contextlib.ExitStack() as cleanup:
+            loop = cleanup.enter_context(contextlib.closing(new_loop()))
+            loop.queue.load(records_of(earlier))
+            loop.start_segment(len(earlier), until)
+            if _replay(loop, segment):
+                cleanup.pop_all()
+                _logger.info("Took %d evaluations from the checkpoint %s.", count, file.path)
+                return loop, segment is revised
+        if loop.noise is None:
+            break
+    if until == last.until:  # With another budget, a schedule is expected to take another course.
+        _report_divergence(file, loop.log.count, count, strict, outdated)
+    _logger.info("Starting afresh from the %d evaluations in %s.", count, file.path)
+    loop = new_loop()
+    loop.queue.load(records_of(file.segments))
+    loop.start_segment(len(file.segments), until)
+    return loop, True
+
+
+def _report_divergence(file: Checkpoint, at: int, count: int, strict: bool, outdated: bool) -> None:
+    reason = f"could not be replayed: after {at} of its {count} evaluations the search took "
+    reason += "another course. " + (_OUTDATED if outdated else _CHANGED)
+    if strict and not outdated:
+        raise file.refusal(
+            f'{reason} To keep all {count} and go on from the best, pass resume="continue".'
         )
-        if strict:
-            raise checkpoint.refusal(
-                f'{reason} To keep all {count} and go on from the best, pass resume="continue".'
-            )
-        _logger.warning("The checkpoint %s %s Going on from its points.", checkpoint.path, reason)
-    _logger.info("Starting afresh from the %d evaluations in %s.", count, checkpoint.path)
-    engine = new_engine()
-    engine.load(_in_order(checkpoint.legs))
-    engine.start_leg(len(checkpoint.legs), until)
-    return engine
+    tell = warn if outdated else _logger.warning
+    tell(f"The checkpoint {file.path} {reason} Going on from its points.")
 
 
-def _in_order(legs: list[Leg]) -> Iterator[Record]:
-    return (leg.records[index] for leg in legs for index in sorted(leg.records))
-
-
-def _replay(engine: Engine, records: dict[int, Record]) -> bool:
+def _replay(loop: RunLoop, segment: RunSegment) -> bool:
+    """Give the loop the segment's values, and say whether it asked for just those points."""
+    queue, noise, records = loop.queue, loop.noise, dict(segment.records)
+    if noise is not None:
+        noise.paused_until = loop.segment_start + segment.revised_at
+        if segment.measure:
+            noise.measure_now()
     while records:
-        if not engine.complete or not engine.propose_saved(records):
+        first = loop.log.count - loop.segment_start
+        if not queue.complete:
             return False
-        for position, x in enumerate(engine.points):
-            record = records.pop(engine.start - engine.leg_start + position, None)
-            if record is not None:
+        if noise is not None and (draws := _saved_draws(records, first, segment.revised_at)):
+            points = [each.x for each in draws]
+            coded = loop.log.space.encode(np.array(points))
+            loop.insert(request_for(loop.log, coded, [each.stage for each in draws]))
+            queue.points = points  # Decoding might not give back the same bits.
+        elif not loop.propose():
+            return False
+        for position, x in enumerate(queue.points):
+            if (record := records.pop(first + position, None)) is not None:
                 if not np.array_equal(record.x, x):
                     return False
-                engine.record(position, record.outcome)
+                queue.record(position, record.outcome)
     return True
+
+
+def _saved_draws(records: dict[int, Record], first: int, end: int) -> list[Record]:
+    """Return the run's own draws from the index `first` on, up to the search's next or to `end`."""
+    draws: list[Record] = []
+    saved = (index for index in range(first, end) if index in records)
+    for index in itertools.takewhile(lambda i: records[i].stage in STAGES, saved):
+        draws += [records[index]] * (index + 1 - first - len(draws))  # Gaps were under way.
+    return draws

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from hybridopt.driver import diagnostics
-from hybridopt.driver.engine import Engine
+from hybridopt.driver.loop import RunLoop
 from hybridopt.driver.noise.report import account, standing
 from hybridopt.records import Result, Status, Traces
 from hybridopt.records.estimate import Estimate
@@ -30,54 +30,61 @@ REASONS = {
 }
 
 
-def result_of(engine: Engine, status: Status, target: float | None) -> Result:
+def result_of(loop: RunLoop, status: Status, target: float | None) -> Result:
     """Return the run as it stands, in a time that does not grow with its length."""
-    log = engine.log
+    log = loop.log
     if log.problem.noisy and log.count:
-        return _noisy_result(engine, status, target)
-    best = log.best
-    if log.count:
-        index = best or 0
-        x, fun, violation = log.given[index].copy(), log.fun.item(index), log.violation.item(index)
+        x, found = standing(log, ended=status is not Status.RUNNING)
     else:
-        x, fun, violation = np.full(log.region.size, np.nan), math.nan, math.inf
-    feasible = best is not None and bool(log.feasible.item(best))
-    missed = target is not None and not fun <= target
-    message = REASONS[status]
-    if not log.count:
-        message += " No point was evaluated."
-    elif best is None:
-        message += _all_failed(log)
-    elif not feasible:
-        misses = diagnostics.misses(log, log.constraints[best], violation)
-        message += f" No feasible point was found. The least violating point misses {misses}."
-    elif doubt := _doubt(log, best, reached=target is not None and not missed):
-        message, missed = f"{message} {doubt}", True
-    elif missed:
-        message += " The target was not reached."
-    success = feasible and not missed
-    found = Estimate(fun, 0.0, np.empty(0), violation, feasible, 1, 0)
-    return _result(engine, status, x, found, success, message)
-
-
-def _doubt(log: Log, best: int, *, reached: bool) -> str | None:
-    return (None if reached else diagnostics.runaway(log, best)) or diagnostics.excused(log, best)
-
-
-def _noisy_result(engine: Engine, status: Status, target: float | None) -> Result:
-    log = engine.log
-    x, found = standing(log, ended=status is not Status.RUNNING)
+        x, found = _best_point(log)
     missed = target is not None and not found.fun <= target
-    message = REASONS[status] + (_all_failed(log) if log.best is None else account(log, found))
-    if missed and found.draws:
+    doubt = None
+    if log.best is None:
+        words = _all_failed(log) if log.count else " No point was evaluated."
+    elif log.problem.noisy:
+        words = account(log, found)
+        doubt = diagnostics.runaway(log, log.best) if target is None else None
+    elif found.feasible:
+        doubt = diagnostics.runaway(log, log.best) if target is None or missed else None
+        words, doubt = "", doubt or diagnostics.excused(log, log.best)
+    else:
+        misses = diagnostics.misses(log, found.constraints, found.violation)
+        words = f" No feasible point was found. The least violating point misses {misses}."
+    if doubt:
+        words += f" {doubt}"
+    elif missed and found.draws and (found.feasible or log.problem.noisy):
         passed = status is Status.TARGET
-        message += (
+        words += (
             " Those draws miss the target after all." if passed else " The target was not reached."
         )
-    elif target is None and log.best is not None and (doubt := diagnostics.runaway(log, log.best)):
-        message, missed = f"{message} {doubt}", True
-    success = found.feasible and found.draws > 0 and not missed
-    return _result(engine, status, log.given[0].copy() if x is None else x, found, success, message)
+    if log.first_error is not None:
+        words += f" The first error that was skipped: {log.first_error}"
+    broken = status in (Status.ERROR, Status.INTERRUPTED)
+    return Result(
+        x=x,
+        fun=found.fun,
+        standard_error=found.standard_error,
+        nfev=log.count,
+        success=found.feasible and found.draws > 0 and not (missed or doubt or broken),
+        message=REASONS[status] + words,
+        feasible=found.feasible,
+        violation=found.violation,
+        status=status,
+        history=history_of(log),
+        seed=loop.seed,
+        traces=Traces(log.recorder),
+        hybrid=loop.plan,
+    )
+
+
+def _best_point(log: Log) -> tuple[Array, Estimate]:
+    """Return the best point with its values or, if every evaluation has failed, the first."""
+    if not log.count:
+        nothing = Estimate(math.nan, 0.0, np.empty(0), math.inf, False, 0, 0)
+        return np.full(log.region.size, np.nan), nothing
+    i = log.best or 0
+    fun, violation, feasible = log.fun.item(i), log.violation.item(i), log.feasible.item(i)
+    return log.given[i].copy(), Estimate(fun, 0.0, log.constraints[i], violation, feasible, 1, 0)
 
 
 def _all_failed(log: Log) -> str:
@@ -86,29 +93,6 @@ def _all_failed(log: Log) -> str:
         source = "A constraint" if math.isfinite(log.fun[0]) else "The objective"
         message += f" {source} was NaN or infinite at the first."
     return message
-
-
-def _result(
-    engine: Engine, status: Status, x: Array, found: Estimate, success: bool, message: str
-) -> Result:
-    log = engine.log
-    if log.first_error is not None:
-        message += f" The first error that was skipped: {log.first_error}"
-    return Result(
-        x=x,
-        fun=found.fun,
-        standard_error=found.standard_error,
-        nfev=log.count,
-        success=success and status not in (Status.ERROR, Status.INTERRUPTED),
-        message=message,
-        feasible=found.feasible,
-        violation=found.violation,
-        status=status,
-        history=history_of(log),
-        seed=engine.seed,
-        traces=Traces(log.recorder),
-        hybrid=engine.plan,
-    )
 
 
 def attach(error: BaseException, result: Result) -> None:

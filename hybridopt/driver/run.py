@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hybridopt.driver.caller import Caller
+from hybridopt.driver.caller import Caller, record_all
 from hybridopt.driver.control import Control
 from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.noise.report import warn_of_copies
@@ -32,25 +32,18 @@ def minimize(
         raise ValueError("timeout cannot end what an executor is running. Use workers instead.")
     with Caller(problem, options.on_error, timeout, processes, executor) as caller:
         control = Control(solver, problem, options, caller.outcome)
-        engine = control.engine
-        more = control.more if options.progress or options.max_seconds is not None else None
+        queue = control.queue
+        more = control.more if options.progress or options.max_seconds else lambda: True
         idleness = Idleness(processes or size_of(executor), options.batch_size)
-        try:
+        with control:
             while control.step():
                 if idleness.watching:
-                    idleness.note(len(engine.points))
-                caller.evaluate(engine.points, engine.waiting(), engine.record, more)
-        except BaseException as error:
-            control.abort(error)
-            raise
+                    idleness.note(len(queue.points))
+                caller.evaluate(queue.points, queue.waiting(), queue.record, more)
     result = control.result()
     if problem.noisy and processes > 1:
         warn_of_copies(result, processes)
     return result
-
-
-def _waiting_rows(control: Control) -> Array:
-    return np.array([control.engine.points[position] for position in control.engine.waiting()])
 
 
 class Run:
@@ -70,7 +63,8 @@ class Run:
         self._control = Control(solver, problem, options, None)
         self._asked = False
         self._close = weakref.finalize(self, self._control.finish, Status.STOPPED)
-        self._step()
+        with self._control:
+            self._control.step()
 
     @property
     def done(self) -> bool:
@@ -89,7 +83,7 @@ class Run:
         """
         self._require_running("ask")
         self._asked = True
-        rows, naming = _waiting_rows(self._control), self._control.engine.log.naming
+        rows, naming = self._waiting_rows(), self._control.log.naming
         return rows if naming is None else [naming.values(x) for x in rows]
 
     def tell(self, values: Any) -> None:
@@ -105,18 +99,14 @@ class Run:
         self._require_running("tell")
         if not self._asked:
             raise RuntimeError("No points are waiting for values. Call ask before each tell.")
-        control, engine = self._control, self._control.engine
-        outcomes = self._evaluator.told(_waiting_rows(control), values)
+        control, queue = self._control, self._control.queue
+        outcomes = self._evaluator.told(self._waiting_rows(), values)
         for _, constraints, _ in outcomes:
-            engine.log.check(constraints)
+            control.log.check(constraints)
         self._asked = False
-        try:
-            for position, outcome in zip(engine.waiting(), outcomes, strict=True):
-                engine.record(position, outcome)
-        except BaseException as error:
-            control.abort(error)
-            raise
-        self._step()
+        with control:
+            record_all(queue.waiting(), outcomes, queue.record)
+            control.step()
 
     def close(self) -> None:
         """End the run where it stands. Its checkpoint can be resumed later."""
@@ -129,14 +119,11 @@ class Run:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Run: {self._control.status}, {self._control.engine.log.count} evaluations>"
+        return f"<Run: {self._control.status}, {self._control.log.count} evaluations>"
 
-    def _step(self) -> None:
-        try:
-            self._control.step()
-        except BaseException as error:
-            self._control.abort(error)
-            raise
+    def _waiting_rows(self) -> Array:
+        queue = self._control.queue
+        return np.array([queue.points[position] for position in queue.waiting()])
 
     def _require_running(self, method: str) -> None:
         if self.done:

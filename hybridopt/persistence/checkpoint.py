@@ -2,13 +2,14 @@
 
 ```
 {"format": "hybridopt checkpoint", "version": 1, "run": {...}}    what the file belongs to
-{"leg": 0, "until": 5000}                                         starts a leg, or revises it
-{"i": 0, "stage": "global", "x": [...], "fun": 1.5}               an evaluation of that leg
+{"leg": 0, "until": 5000}                                         starts a segment, or revises it
+{"i": 0, "stage": "global", "x": [...], "fun": 1.5}               an evaluation of that segment
 {"run": {...}}                                                    replaces the header's "run"
 ```
 
-An evaluation may also have "constraints" and "error". Numbers that JSON lacks are the strings
-"nan", "inf" and "-inf". Readers ignore keys that they do not know.
+An evaluation may also have "constraints" and "error". A revision may also have "measure": true,
+where a noisy run was stopped and began to measure its point. Numbers that JSON lacks are the
+strings "nan", "inf" and "-inf". Readers ignore keys that they do not know.
 """
 
 import codecs
@@ -37,15 +38,34 @@ _KEPT = "The evaluations that it already holds are kept, and the same call resum
 
 
 class CheckpointError(ValueError):
-    """A checkpoint cannot be used for this run. The file is left as it was."""
+    """The checkpoint cannot be used for this run. The run leaves the file as it was."""
 
 
 @attrs.define
-class Leg:
-    """The evaluations of one leg by index. A parallel batch that was cut short leaves gaps."""
+class RunSegment:
+    """What a checkpoint holds of one segment of a run.
+
+    Attributes:
+        until: The count of evaluations at which it ends at the latest.
+        records: Its evaluations by index. A parallel batch that was cut short leaves gaps.
+        revised_at: Its `length` when it was last revised.
+        measure: Whether that revision began a measurement.
+    """
 
     until: int
     records: dict[int, Record] = attrs.Factory(dict)
+    revised_at: int = 0
+    measure: bool = False
+
+    @property
+    def length(self) -> int:
+        """How many evaluations it has, the gaps included."""
+        return max(self.records, default=-1) + 1
+
+
+def records_of(segments: list[RunSegment]) -> list[Record]:
+    """Return the evaluations of these segments, in order."""
+    return [each.records[index] for each in segments for index in sorted(each.records)]
 
 
 class Checkpoint:
@@ -53,13 +73,13 @@ class Checkpoint:
 
     Attributes:
         run: What the file belongs to; `None` if it is new.
-        legs: What it held when it was opened.
+        segments: What it held when it was opened.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = path = os.path.expanduser(path)
         self.run: dict[str, Any] | None = None
-        self.legs: list[Leg] = []
+        self.segments: list[RunSegment] = []
         self._intact = 0
         self._unfinished_line = False
         self._mended = False
@@ -90,12 +110,12 @@ class Checkpoint:
         self._write({**header, "run": run})
         self.run = run
 
-    def write_leg(self, leg: int, until: int) -> None:
-        """Start a leg, or give the present one another budget."""
-        self._write({"leg": leg, "until": until})
+    def write_segment(self, number: int, until: int, **notes: bool) -> None:
+        """Start a segment, or revise the present one."""
+        self._write({"leg": number, "until": until, **notes})
 
     def write_record(self, index: int, record: Record) -> None:
-        """Save an evaluation of the present leg."""
+        """Save an evaluation of the present segment."""
         fun, values, error = record.outcome
         entry = {"i": index, "stage": record.stage, "x": record.x.tolist(), "fun": _number(fun)}
         if values is not None:
@@ -184,11 +204,13 @@ class Checkpoint:
         if "run" in entry or self.run is None:
             self.run = {**entry["run"], "seed": int(entry["run"]["seed"])}
         elif "leg" in entry:
-            if entry["leg"] == len(self.legs):
-                self.legs.append(Leg(0))
-            if entry["leg"] != len(self.legs) - 1:
-                raise ValueError("a leg out of order")
-            self.legs[-1].until = int(entry["until"])
+            if entry["leg"] == len(self.segments):
+                self.segments.append(RunSegment(0))
+            if entry["leg"] != len(self.segments) - 1:
+                raise ValueError("a segment out of order")
+            last = self.segments[-1]
+            last.until, last.revised_at = int(entry["until"]), last.length
+            last.measure = entry.get("measure") is True
         else:
             values, error = entry.get("constraints"), entry.get("error")
             outcome = (
@@ -199,7 +221,7 @@ class Checkpoint:
             x = _array(entry["x"])
             if self.run.get("variables") != len(x) or not np.isfinite(x).all():
                 raise ValueError("no point")
-            self.legs[-1].records[int(entry["i"])] = Record(x, str(entry["stage"]), outcome)
+            self.segments[-1].records[int(entry["i"])] = Record(x, str(entry["stage"]), outcome)
 
     def _damaged(self, number: int) -> CheckpointError:
         return self.refusal(

@@ -64,7 +64,7 @@ def recognise(
             f"is from another problem, with {saved.get('variables')} variables where this one "
             f"has {run['variables']}. Give a new path for a new run."
         )
-    records = [record for leg in file.legs for record in leg.records.values()]
+    records = [record for each in file.segments for record in each.records.values()]
     if resume == "force":
         return {**run, "forced": len(records)}
     if change := recognition.changed_settings(saved.get("settings", {}), run["settings"]):

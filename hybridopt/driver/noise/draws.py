@@ -29,7 +29,12 @@ def share_of(budget: int, batch_size: int = 1) -> int:
     return min(batch_size * math.ceil(wanted / batch_size), max(budget // 4, 1))
 
 
-class Draws:
+def request_for(log: Log, points: Sequence[Array] | Array, stages: Sequence[str]) -> Request:
+    """Return the request for a draw at each point, under the label of its stage."""
+    return Request(points, [*map(log.admits, points)], [*map(log.stage_code, stages)])
+
+
+class Resampler:
     """Generators of requests, each of which is evaluated in full before they go on."""
 
     def __init__(self, log: Log, batch_size: int | None) -> None:
@@ -40,7 +45,7 @@ class Draws:
         log, size = self._log, self._batch_size or max(len(points), 1)
         for start in range(0, len(points), size):
             batch = points[start : start + size]
-            yield Request(batch, [*map(log.admits, batch)], [log.stage_code(stage)] * len(batch))
+            yield request_for(log, batch, [stage] * len(batch))
         return np.arange(log.count - len(points), log.count)
 
     def choose(self, candidates: list[Array], allowance: int) -> Drawing[Array]:

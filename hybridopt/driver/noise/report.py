@@ -14,7 +14,7 @@ from hybridopt.support.types import Array
 _REPEATED = 0.75  # the share of distinct draws below which workers seem to repeat one another
 
 
-def standing(log: Log, *, ended: bool) -> tuple[Array | None, Estimate]:
+def standing(log: Log, *, ended: bool) -> tuple[Array, Estimate]:
     """Return the point in the user's units, with an estimate from draws made after it was chosen.
 
     Until the latest recommendation has a draw, the one before it stands. Without any, the point is
@@ -28,7 +28,7 @@ def standing(log: Log, *, ended: bool) -> tuple[Array | None, Estimate]:
         return log.space.decode(log.recommendations[-1][1]).copy(), nothing
     index = smoothed_best(log) if ended else log.best
     if index is None:
-        return None, nothing
+        return log.given[0].copy(), nothing
     return log.given[index].copy(), nothing._replace(
         feasible=nothing.feasible and log.inside.item(index)
     )

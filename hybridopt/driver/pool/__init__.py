@@ -6,9 +6,9 @@ A run's jobs are evaluations, and a study's are whole runs.
 from collections.abc import Callable
 from typing import Any
 
-from hybridopt.driver.pool.executors import Borrowed
+from hybridopt.driver.pool.executors import ExecutorPool
 from hybridopt.driver.pool.jobs import Parcel, Pool
-from hybridopt.driver.pool.workers import Workers, usable_cores
+from hybridopt.driver.pool.workers import WorkerPool, usable_cores
 from hybridopt.support.validation import check_integer
 
 __all__ = ["Parcel", "Pool", "check_workers", "open_pool", "usable_cores"]
@@ -41,7 +41,7 @@ def open_pool(
 ) -> Pool:
     """Return a pool that calls `function`. The keywords are those of its kinds."""
     if executor is not None:
-        return Borrowed(function, executor, rescue=rescue)
+        return ExecutorPool(function, executor, rescue=rescue)
     if processes or timeout is not None:
-        return Workers(function, processes or 1, timeout=timeout, environment=environment)
+        return WorkerPool(function, processes or 1, timeout=timeout, environment=environment)
     return Pool(function)

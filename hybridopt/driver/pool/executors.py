@@ -9,12 +9,12 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from hybridopt.driver.pool.jobs import POLL_SECONDS, Answer, Done, Jobs, More, Pool, attempt
-from hybridopt.driver.pool.workers import Workers
+from hybridopt.driver.pool.workers import WorkerPool
 from hybridopt.support.extras import require
 from hybridopt.support.notices import warn
 
 
-class Borrowed(Pool):
+class ExecutorPool(Pool):
     """Submits all the jobs at once, since only the executor knows how many it can take.
 
     Args:
@@ -29,7 +29,7 @@ class Borrowed(Pool):
             executor = executor.get_executor(pure=False)
         self._executor, self._rescue = executor, rescue
         self._dask = type(executor).__module__.startswith("distributed.")
-        self._workers: Workers | None = None
+        self._workers: WorkerPool | None = None
 
     def run(self, jobs: Jobs, done: Done, more: More) -> None:
         lost = jobs if self._workers else self._submit(jobs, done, more)
@@ -96,11 +96,11 @@ class Borrowed(Pool):
                     collect(future)
         return lost
 
-    def _replacement(self) -> Workers:
+    def _replacement(self) -> WorkerPool:
         warn("A worker died and broke the executor, so the rest is done in new processes.")
         start = [getattr(self._executor, name, None) for name in ("_initializer", "_initargs")]
         function = functools.partial(_after, [start] if start[0] else [], self._function)
-        return Workers(function, getattr(self._executor, "_max_workers", 1))
+        return WorkerPool(function, getattr(self._executor, "_max_workers", 1))
 
 
 def _unless(halt: Any, function: Callable[..., Any], *arguments: Any) -> Answer | None:

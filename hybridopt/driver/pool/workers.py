@@ -48,7 +48,7 @@ def usable_cores() -> int:
     return int(loky.cpu_count())
 
 
-class Workers(Pool):
+class WorkerPool(Pool):
     """Starts up to `count` processes as they are needed, and replaces those that die.
 
     Args:

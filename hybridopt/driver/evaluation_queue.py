@@ -14,7 +14,7 @@ from hybridopt.statement.space import Space
 from hybridopt.support.types import Array
 
 
-class Ledger:
+class EvaluationQueue:
     """The log of a run, and the batch that waits to enter it, for any kind of solver.
 
     Attributes:
@@ -32,7 +32,7 @@ class Ledger:
         self._cache = Cache(self.log) if cache and not problem.noisy else None
         self._request = Request((), (), ())
         self._rows: list[int] = []  # where each of `points` stands in the request
-        self._early: dict[int, Outcome] = {}
+        self._arrived: dict[int, Outcome] = {}  # by position, until the log takes them
 
     def load(self, records: Iterable[Record]) -> None:
         """Put saved evaluations in the log."""
@@ -42,8 +42,8 @@ class Ledger:
             if self._cache is not None:
                 self._cache.place(x)
             log.append(x, log.admits(x), log.stage_code(stage), fun, values, given)
-            self.log.first_error = self.log.first_error or error
-        self.start = log.count
+            log.first_error = log.first_error or error
+        self.points, self.start = [], log.count
 
     def take(self, request: Request) -> list[int]:
         """Make the request's new points the batch, and return the index that each point has."""
@@ -60,7 +60,7 @@ class Ledger:
             if index == new:
                 if new - start == request.limit:
                     if cache is not None:
-                        cache.forget_last()
+                        cache.forget(1)
                     break
                 points.append(x)
                 rows.append(len(indices))
@@ -73,8 +73,8 @@ class Ledger:
 
     def waiting(self) -> Sequence[int]:
         """Return the positions in `points` that have no outcome yet."""
-        positions = range(self.log.count - self.start, len(self.points))
-        return [each for each in positions if each not in self._early] if self._early else positions
+        unlogged, arrived = range(self.log.count - self.start, len(self.points)), self._arrived
+        return [each for each in unlogged if each not in arrived] if arrived else unlogged
 
     @property
     def complete(self) -> bool:
@@ -84,54 +84,39 @@ class Ledger:
     @property
     def begun(self) -> bool:
         """Whether any point has an outcome."""
-        return bool(self.log.count or self._early)
+        return bool(self.log.count or self._arrived)
 
     def record(self, position: int, outcome: Outcome) -> None:
         """Take the outcome of `points[position]`. The log keeps the batch's order regardless."""
-        if self.save is None:
-            self._enter(position, outcome)
-            return
-        self.log.check(outcome[1])
-        record = Record(self.points[position], self._label(position), outcome)
-        try:
-            self.save(self.start + position, record)
-        finally:  # A value that could not be saved still reaches the result.
-            self._enter(position, outcome)
-
-    def _label(self, position: int) -> str:
-        return list(self.log.stage_codes)[self._request.stages[self._rows[position]]]
-
-    def _enter(self, position: int, outcome: Outcome) -> None:
-        log, request = self.log, self._request
-        if position != log.count - self.start:
-            self._early[position] = outcome
-            return
-        fun, values, error = outcome
-        while True:
+        log, request, arrived = self.log, self._request, self._arrived
+        arrived[position] = outcome  # first, so that `abandon` finds it if it cannot be saved
+        if self.save is not None:
+            log.check(outcome[1])
+            self.save(self.start + position, self._record_of(position, outcome))
+        while (position := log.count - self.start) in arrived:
+            fun, values, error = arrived[position]
             x, given, row = self._coded[position], self.points[position], self._rows[position]
             log.append(x, request.inside[row], request.stages[row], fun, values, given)
-            if error is not None:
-                log.first_error = log.first_error or error
-            if (position := position + 1) not in self._early:
-                return
-            fun, values, error = self._early.pop(position)
+            log.first_error = log.first_error or error
+            del arrived[position]
+
+    def _record_of(self, position: int, outcome: Outcome) -> Record:
+        label = list(self.log.stage_codes)[self._request.stages[self._rows[position]]]
+        return Record(self.points[position], label, outcome)
 
     def abandon(self) -> None:
         """Give up the points that have no outcome, and log those that finished ahead of them."""
-        early = self._early
-        for _ in range(self.log.count - self.start, len(self.points)):
-            if self._cache is not None:
-                self._cache.forget_last()
-        points, self.points, self._early, self.start = self.points, [], {}, self.log.count
-        for position in sorted(early):
+        unlogged, arrived = range(self.log.count - self.start, len(self.points)), self._arrived
+        records = [self._record_of(each, arrived[each]) for each in unlogged if each in arrived]
+        if self._cache is not None:
+            self._cache.forget(len(unlogged))
+        self.points, self._arrived, self.start = [], {}, self.log.count
+        for record in records:
             with contextlib.suppress(ValueError):  # the wrong number of constraint values
-                self.log.check(early[position][1])
-                self.load([Record(points[position], self._label(position), early[position])])
+                self.log.check(record.outcome[1])
+                self.load([record])
 
     def reached(self, target: float) -> bool:
         """Say whether the best point is feasible and at most `target`."""
-        log = self.log
-        if not log.improvements:
-            return False
-        best = log.improvements[-1]
-        return bool(log.fun.item(best) <= target and log.feasible.item(best))
+        log, steps = self.log, self.log.improvements
+        return bool(steps and log.fun.item(steps[-1]) <= target and log.feasible.item(steps[-1]))

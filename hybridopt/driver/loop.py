@@ -1,0 +1,112 @@
+"""Running a hybrid's search up to the points that it needs."""
+
+import numpy as np
+
+from hybridopt.core import Context, Search, Stage
+from hybridopt.core.messages import Request
+from hybridopt.core.scope import Scope
+from hybridopt.driver.evaluation_queue import EvaluationQueue
+from hybridopt.driver.noise.handler import NoiseHandler
+from hybridopt.driver.options import Options, Solver
+from hybridopt.driver.starts import leaders, moved_into
+from hybridopt.records.history import history_of
+from hybridopt.records.traces import Recorder
+from hybridopt.statement import Problem
+from hybridopt.support.types import Array
+
+
+class RunLoop:
+    """The deterministic part of a run. It knows of no file, clock or worker.
+
+    A run is one or more *segments*. A segment starts the solver afresh, on its own random stream,
+    with all earlier evaluations in the log and the best of them as starting points. Its course
+    thus depends only on those evaluations, the seed, its number and its budget.
+
+    Attributes:
+        queue: Holds the points that `propose` has found, until they have their values.
+        noise: Makes the run's own draws between the search's batches, on a noisy problem.
+        plan: The solver, resolved for the present segment.
+        segment: The number of the present segment, from 0.
+        segment_start: How many evaluations came before it.
+        until: The count of evaluations at which it ends at the latest.
+    """
+
+    def __init__(
+        self, solver: Solver, problem: Problem, options: Options, seed: int, warm: Array
+    ) -> None:
+        self.queue = EvaluationQueue(problem, options.cache)
+        self.log, self.seed = self.queue.log, seed
+        self.log.recorder = Recorder() if options.trace else None
+        self.noise: NoiseHandler | None = None
+        self._solver, self._options = solver, options
+        self._warm = self.log.space.encode(warm)
+
+    def start_segment(self, number: int, until: int) -> None:
+        """Start the solver afresh."""
+        self._close_searches()
+        log, size = self.log, self._options.batch_size
+        self.segment, self.segment_start, self.until = number, log.count, until
+        plan = self.plan = self._solver.resolve(log.problem, max_evaluations=until, batch_size=size)
+        budget, starts = until - log.count, leaders(history_of(log), log.x, log.region.scale)
+        if not len(starts) and log.problem.x0 is not None:
+            starts = moved_into(log.region, log.space.encode(log.problem.x0[None]))
+        if log.problem.noisy:
+            first = [*self._warm, *starts, log.region.center][0]
+            self.noise = NoiseHandler(log, until, size, self._options.target, first)
+            budget -= self.noise.reserve
+            starts = np.vstack([*self.noise.earlier, starts])
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(number,) if number else ())
+        self._scope = Scope(budget, seeds, batch_size=min(size or 1, until))
+        context = Context(log, self._scope, starts, plan.constraint_handler, plan.repair)
+        self.root = Stage(context, self._search(context), "The schedule")
+        self._steps = self.root.advance(batch_size=size)
+        self._reply: object = None
+
+    def _search(self, context: Context) -> Search[None]:
+        if not context.region.dimension:
+            yield from context.evaluate(context.region.center)
+            return
+        if len(self._warm) and not self.segment:
+            given = yield from context.evaluate_batch(self._warm)
+            given = given[~given.failed]
+            context.starts = np.vstack([given.x[context.order(given)], context.starts])
+        yield from self.plan.explore(context)
+
+    def propose(self) -> bool:
+        """Put the next new points in the queue; return false if the segment ends instead."""
+        queue, noise = self.queue, self.noise
+        while True:
+            if noise is not None:
+                if (draws := noise.next_request()) is not None:
+                    self.insert(draws)
+                    return True
+                if noise.final:
+                    return False
+            try:
+                message = self._steps.send(self._reply)
+            except StopIteration:
+                if noise is None:
+                    return False
+                self._close_searches()
+                noise.follow_search()
+                continue
+            self._reply = message
+            if type(message) is Request:
+                self._reply = queue.take(message)
+                if queue.points:
+                    return True
+
+    def insert(self, draws: Request) -> None:
+        """Queue draws that the search did not ask for. It sees only that less budget remains."""
+        self.queue.take(draws)
+        self._scope.budget -= draws.spent
+
+    def close(self) -> None:
+        """Log the finished part of a broken batch, and end every search."""
+        self.queue.abandon()
+        self._close_searches()
+
+    def _close_searches(self) -> None:
+        # A traceback can keep a paused search alive, and with it a thread or a file.
+        for search in list(self.log.searches):
+            search.close()
