@@ -3,11 +3,13 @@
 import html
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hybridopt.records.traces import frame_of_traces
-from hybridopt.study.analysis import across_problems, each_problem, effects, flags, summaries
+from hybridopt.study.analysis import each_problem, effects, flags, summaries, variants
+from hybridopt.study.analysis.across_problems import MeanRanks, signed_ranks
 from hybridopt.study.analysis.data import FLOOR, Data
 from hybridopt.study.analysis.each_problem import Holm
 from hybridopt.study.analysis.ranking import By, Ranking
@@ -151,6 +153,10 @@ class Results:
         """Tabulate each stage's share of the evaluations and of the improvement."""
         return summaries.stages(self._data)
 
+    def plans(self) -> Table:
+        """Tabulate what each hybrid resolved to."""
+        return variants.plans(self._data)
+
     def ratio(self, solver: str, reference: str) -> float:
         """Return the evaluations that `solver` needs for each that `reference` needs.
 
@@ -194,19 +200,24 @@ class Results:
 
     def ranks(self, *, by: By = "evaluations", floor: float = FLOOR) -> Table:
         """Tabulate each solver's mean rank over the problems, with Friedman's test."""
-        return across_problems.MeanRanks(Ranking(self._data, by, floor)).table()
+        return MeanRanks(Ranking(self._data, by, floor)).table()
 
     def posthoc(
-        self, *, by: By = "evaluations", alpha: float = 0.05, floor: float = FLOOR
+        self,
+        baseline: str | None = None,
+        *,
+        by: By = "evaluations",
+        alpha: float = 0.05,
+        floor: float = FLOOR,
     ) -> Table:
         """Tabulate which pairs of the mean `ranks` differ, by Nemenyi's test."""
-        return across_problems.MeanRanks(Ranking(self._data, by, floor)).posthoc(alpha)
+        return MeanRanks(Ranking(self._data, by, floor), alpha).posthoc(baseline)
 
     def signed_ranks(
         self, baseline: str, *, by: By = "evaluations", alpha: float = 0.05, floor: float = FLOOR
     ) -> Table:
         """Test each solver against `baseline` over the problems, by Wilcoxon's signed ranks."""
-        return across_problems.signed_ranks(Ranking(self._data, by, floor), baseline, alpha)
+        return signed_ranks(Ranking(self._data, by, floor), baseline, alpha)
 
     def effects(
         self, *, by: By = "evaluations", confidence: float = 0.95, floor: float = FLOOR
@@ -230,10 +241,8 @@ class Results:
             solvers: The solvers to draw; by default all.
             band: The share of the runs that the shaded band holds.
         """
-        name, names = self._one_problem(problem, band), self._solvers(solvers)
-        ax = ax or style.new_axes(style.legend_height(names))
-        curves.convergence(self._data, ax, name, names, band)
-        return ax
+        name, names = self._one_problem(problem), self._solvers(solvers)
+        return style.drawn(ax, lambda ax: curves.convergence(self._data, ax, name, names, band))
 
     def plot_trace(
         self,
@@ -251,28 +260,24 @@ class Results:
         drawn while that stage is under way in at least half the runs. The other arguments are
         those of `plot_convergence`.
         """
-        problem = self._one_problem(problem, band)
-        found = traces.gather(self._data, name, problem, self._solvers(solvers), stage)
-        ax = ax or style.new_axes(style.legend_height(map(", ".join, found)))
-        traces.over_seeds(self._data, ax, name, problem, found, band)
-        return ax
+        chosen = self._one_problem(problem)
+        found = traces.gather(self._data, name, chosen, self._solvers(solvers), stage)
+        return style.drawn(
+            ax, lambda ax: traces.over_seeds(self._data, ax, name, chosen, found, band)
+        )
 
     def plot_data_profile(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the share of runs solved against evaluations per `n + 1` (Moré and Wild).
 
         A problem with no target is given one 1e-6 above the best value found.
         """
-        ax = ax or style.new_axes(style.legend_height(self.solvers))
-        curves.profile(self._data, ax, relative=False)
-        return ax
+        return style.drawn(ax, partial(curves.profile, self._data, relative=False))
 
     def plot_performance_profile(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the share of runs solved within a multiple of the fewest evaluations that any
         solver needed on the same problem and seed (Dolan and Moré).
         """
-        ax = ax or style.new_axes(style.legend_height(self.solvers))
-        curves.profile(self._data, ax, relative=True)
-        return ax
+        return style.drawn(ax, partial(curves.profile, self._data, relative=True))
 
     def plot_ecdf(
         self,
@@ -289,9 +294,7 @@ class Results:
             restarts: Follow a run that misses a target with others, drawn at random.
         """
         errors = check_targets(targets)
-        ax = ax or style.new_axes(style.legend_height(self.solvers))
-        curves.ecdf(self._data, ax, errors, restarts=restarts)
-        return ax
+        return style.drawn(ax, partial(curves.ecdf, self._data, errors=errors, restarts=restarts))
 
     def plot_boxes(
         self, problem: str | None = None, *, ax: "Axes | None" = None, floor: float = FLOOR
@@ -304,9 +307,7 @@ class Results:
         names = self._problems(problem)
         if len(names) > plots.MOST_PANELS:
             raise ValueError(f"Name one problem, or select() at most {plots.MOST_PANELS}.")
-        ax = ax or style.new_axes(plots.boxes_height(self._data, names))
-        plots.boxes(self._data, ax, names, floor)
-        return ax
+        return style.drawn(ax, partial(plots.boxes, self._data, problems=names, floor=floor))
 
     def plot_critical_difference(
         self,
@@ -317,10 +318,8 @@ class Results:
         floor: float = FLOOR,
     ) -> "Axes":
         """Plot the mean `ranks`. A bar joins solvers that `posthoc` does not tell apart."""
-        ranks = across_problems.MeanRanks(Ranking(self._data, by, floor))
-        ax = ax or style.new_axes(plots.critical_difference_height(ranks))
-        plots.critical_difference(ranks, ax, alpha)
-        return ax
+        ranks = MeanRanks(Ranking(self._data, by, floor), alpha)
+        return style.drawn(ax, partial(plots.critical_difference, ranks))
 
     def plot_effects(
         self,
@@ -332,9 +331,7 @@ class Results:
     ) -> "Axes":
         """Plot the table of `effects`."""
         table = self.effects(by=by, confidence=confidence, floor=floor)
-        ax = ax or style.new_axes(plots.effects_height(table))
-        plots.effects(table, ax)
-        return ax
+        return style.drawn(ax, partial(plots.effects, table))
 
     def report(
         self,
@@ -365,11 +362,9 @@ class Results:
     def _overview(self) -> str:
         return " ".join([report.overview(self._data), *flags.solved_at_once(self._data, FLOOR)])
 
-    def _one_problem(self, problem: str | None, band: float) -> str:
+    def _one_problem(self, problem: str | None) -> str:
         if problem is None and len(self.problems) > 1:
             raise ValueError(f"Name the problem to plot: one of {list(self.problems)}.")
-        if not 0 <= band <= 1:
-            raise ValueError(f"band must lie between 0 and 1, not {band!r}.")
         return self._problems(problem)[0]
 
     def _problems(self, names: Iterable[str] | None) -> list[str]:

@@ -13,11 +13,11 @@ import attrs
 
 from hybridopt.driver.options import check_choice, check_timeout
 from hybridopt.driver.pool import check_workers
-from hybridopt.hybrid import Hybrid, may_skip_chosen_search
+from hybridopt.hybrid import Hybrid
 from hybridopt.persistence import recognition
 from hybridopt.statement import Problem
 from hybridopt.study.analysis.data import Data
-from hybridopt.study.analysis.flags import unused_global_search
+from hybridopt.study.analysis.flags import unused_parts
 from hybridopt.study.designs import VariantName, describe
 from hybridopt.study.results import Results
 from hybridopt.study.running.record import Live, ProblemInfo, RunRecord, SolverInfo
@@ -204,9 +204,8 @@ class Study:
     def _results(self, sitting: Sitting, *, saved: bool) -> Results:
         results = Results(data := _data(sitting))
         _warn_of_failures(results, saved=saved)
-        chosen = {name for name, each in self._solvers.items() if may_skip_chosen_search(each)}
-        if unused := unused_global_search(data, chosen):
-            warn(" ".join(unused))
+        for notes in unused_parts(data).values():
+            warn(" ".join(notes))
         return results
 
     def _stop_at(self, name: str) -> float | None:

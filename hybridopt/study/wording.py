@@ -21,9 +21,9 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
-def listing(names: Iterable[str]) -> str:
+def listing(names: Iterable[str], most: int = _MOST_LISTED) -> str:
     """Return "a, b", or the first few names and how many more there are."""
     names = list(names)
     # A design's names hold commas themselves.
-    shown = ("; " if any("," in name for name in names) else ", ").join(names[:_MOST_LISTED])
-    return shown + (f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else "")
+    shown = ("; " if any("," in name for name in names) else ", ").join(names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,5 +1,6 @@
 import math
 
+import attrs
 import matplotlib
 import pytest
 
@@ -16,6 +17,7 @@ def results_of():
 
     An outcome is a final value, `(evaluations, value)`, "infeasible" or "failed". Every run has
     points of its own, except that the runs of the `deterministic` solvers repeat one another.
+    `each_run` gives other fields for a run, and `each_problem` for the problem of a name.
     """
 
     def record(outcome, course, **names):
@@ -27,23 +29,28 @@ def results_of():
         trace = {"improved_at": [at], "improved_to": [value], "courses": [course] * 2}
         return RunRecord(fun=value, violation=0, feasible=True, nfev=100, **trace, **names)
 
-    def build(cells, target=None, deterministic=(), **changes):
+    def build(cells, target=None, deterministic=(), each_run=None, each_problem=None, **changes):
         info = {"size": 4, "max_evaluations": 100, "optimum": target, "target": target}
-        problem = ProblemInfo(key="", **info | changes)
+        own = each_problem or (lambda name: {})
+        problems = {p: ProblemInfo(key="", **info | changes | own(p)) for p, _ in cells}
         solvers = {
             s: SolverInfo(
                 key="",
                 configuration=s,
                 levels=getattr(s, "levels", {}),
                 base=getattr(s, "base", {}),
+                paths=getattr(s, "paths", {}),
             )
             for _, s in cells
         }
         runs = [
-            record(outcome, "" if s in deterministic else seed, problem=p, solver=s, seed=seed)
+            record(
+                outcome, s if s in deterministic else f"{s} {seed}", problem=p, solver=s, seed=seed
+            )
             for (p, s), outcomes in cells.items()
             for seed, outcome in enumerate(outcomes)
         ]
-        return Results(Data({p: problem for p, _ in cells}, solvers, runs))
+        runs = [attrs.evolve(run, **each_run(run)) for run in runs] if each_run else runs
+        return Results(Data(problems, solvers, runs))
 
     return build

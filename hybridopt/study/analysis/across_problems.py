@@ -1,7 +1,9 @@
-"""Tables that say whether solvers differ over the problems. Each problem is one observation."""
+"""Tables that say whether solvers differ over the problems.
 
-import itertools
-from collections.abc import Iterator
+Each problem is one observation, and all the instances of a function are one problem.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy  # which loads scipy.stats on first use, so that workers never do
@@ -10,51 +12,47 @@ from hybridopt.study.analysis import flags, statistics
 from hybridopt.study.analysis.ranking import Places, Ranking, Sample
 from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.wording import check_names, count, listing
+from hybridopt.support.validation import check_number
 
-_FEWEST_PROBLEMS = 3
+_FEWEST_PROBLEMS = 3  # on fewer, the chi-squared approximation of Friedman's test means nothing
 _NO_RANKS = "Ranks need two or more solvers, and a problem that all of them ran on."
 
 
 class MeanRanks:
-    """The solvers' mean ranks over the problems that all ran on, with Friedman's test.
+    """The solvers' mean ranks over the problems that all ran on, with tests at level `alpha`.
 
     Attributes:
-        problems: Those problems.
+        size: The number of those problems.
         means: Each solver's mean rank, the best first; empty if there is nothing to rank.
         p_value: For the hypothesis that all are alike; None if there are too few problems.
+        test: The name of the test behind `p_value`.
+        differ: Whether the solvers are shown not to be all alike.
     """
 
-    def __init__(self, ranking: Ranking) -> None:
+    def __init__(self, ranking: Ranking, alpha: float = statistics.ALPHA) -> None:
         self._ranking, solvers = ranking, list(ranking.data.solvers)
-        self.problems = ranking.data.shared_problems(solvers)
+        self._alpha = check_number("alpha", alpha, 0, 1, "()")
+        sums = [
+            scipy.stats.rankdata(places).reshape(places.shape).sum(axis=1)
+            for places in _pooled(ranking, solvers)
+        ]
+        self.size = len(sums)
         self.means: dict[str, float] = {}
         self.p_value: float | None = None
-        if len(solvers) < 2 or not self.problems:
-            return
-        runs = (_balanced(*ranking.samples[problem].values()) for problem in self.problems)
-        sums = [scipy.stats.rankdata(each).reshape(each.shape).sum(axis=1) for each in runs]
-        self._ranks = scipy.stats.rankdata(sums, axis=1)
-        means = zip(solvers, self._ranks.mean(axis=0).tolist(), strict=True)
-        self.means = dict(sorted(means, key=lambda item: item[1]))
-        if len(self.problems) >= _FEWEST_PROBLEMS:
-            self.p_value = statistics.friedman(self._ranks)
+        if len(solvers) > 1 and sums:
+            self._ranks = scipy.stats.rankdata(sums, axis=1)
+            means = zip(solvers, self._ranks.mean(axis=0).tolist(), strict=True)
+            self.means = dict(sorted(means, key=lambda item: item[1]))
+            if self.size >= _FEWEST_PROBLEMS:
+                self.p_value = statistics.friedman(self._ranks)
+        self.test = "the sign test" if len(solvers) == 2 else "Friedman's test"
+        self.differ = self.p_value is not None and self.p_value <= alpha
 
-    @property
-    def test(self) -> str:
-        """The name of the test behind `p_value`."""
-        return "the sign test" if len(self.means) == 2 else "Friedman's test"
-
-    def differ(self, alpha: float) -> bool:
-        """Return whether the solvers are shown not to be all alike."""
-        statistics.check_probability(alpha, "alpha")
-        return self.p_value is not None and self.p_value <= alpha
-
-    def critical_difference(self, alpha: float) -> float:
+    def critical_difference(self) -> float:
         """Return the least difference of mean ranks that Nemenyi's test finds."""
-        statistics.check_probability(alpha, "alpha")
         if not self.means:
             raise ValueError(_NO_RANKS)
-        return statistics.critical_difference(alpha, len(self.problems), len(self.means))
+        return statistics.critical_difference(self._alpha, self.size, len(self.means))
 
     def table(self) -> Table:
         """Tabulate the mean ranks."""
@@ -68,60 +66,65 @@ class MeanRanks:
             finding = f"Friedman's test needs at least {_FEWEST_PROBLEMS} problems."
         method = (
             "On each problem the solvers are ranked, 1 being best, by the mean rank of their runs; "
-            f"this is the mean over {count(len(self.problems), 'problem')}. {finding}"
+            f"this is the mean over {count(self.size, 'problem')}. {finding}"
         )
         rows = tuple((*row, self.p_value) for row in self.means.items())
         return Table(title, columns, rows, (method, *self._notes()))
 
-    def posthoc(self, alpha: float) -> Table:
-        """Tabulate Nemenyi's test for each pair, the better solver first."""
-        title, columns = "Nemenyi's tests", ("solver", "rival", "rank difference", "p", "verdict")
-        differ = self.differ(alpha)
+    def posthoc(self, baseline: str | None = None) -> Table:
+        """Tabulate Nemenyi's test of each pair, or Holm's of each solver against a baseline."""
+        title, figures = "Nemenyi's tests", ["p"]
+        if baseline is not None:
+            check_names([baseline], self._ranking.data.solvers, "solver")
+            title, figures = "Holm's tests of the mean ranks", ["z", "p", "p (Holm)"]
+        columns = ("solver", "rival", "rank difference", *figures, "verdict")
         if self.p_value is None:
             few = f"These tests need at least {_FEWEST_PROBLEMS} problems that all solvers ran on."
             return Table(title, columns, (), (few if self.means else _NO_RANKS,))
-        rows = []
-        for a, b in itertools.combinations(self.means, 2):
-            lead = self.means[b] - self.means[a]
-            p_value = statistics.nemenyi(lead, len(self.problems), len(self.means))
-            verdict = "better" if differ and p_value <= alpha else "no difference shown"
-            rows.append((a, b, lead, p_value, verdict))
+        pairs = statistics.pairs(self.means, baseline)
+        leads, shape = [self.means[b] - self.means[a] for a, b in pairs], self._ranks.shape
+        tests: list[tuple[float, ...]]
+        if baseline is None:
+            tests = [(statistics.nemenyi(lead, *shape),) for lead in leads]
+            method = f"the critical difference of mean ranks is {self.critical_difference():.3g}"
+        else:
+            tests = statistics.with_holm(
+                [statistics.against_control(lead, *shape) for lead in leads]
+            )
+            method = f"each mean rank is tested against that of {baseline}, with Holm's correction"
+        rows: list[tuple[Cell, ...]] = []
+        for pair, lead, test in zip(pairs, leads, tests, strict=True):
+            verdict = statistics.verdict(lead, self.differ and test[-1] <= self._alpha)
+            rows.append((*pair, lead, *test, verdict))
         method = (
-            f"Over {count(len(self.problems), 'problem')}, at level {alpha:g} for all pairs "
-            f"together, the critical difference of mean ranks is "
-            f"{self.critical_difference(alpha):.3g}. A pair differs only if {self.test} finds a "
-            f"difference too, which it does{'' if differ else ' not'} (p = {self.p_value:.2g})."
+            f"Over {count(self.size, 'problem')}, at level {self._alpha:g} for all pairs together, "
+            f"{method}. A pair differs only if {self.test} finds a difference too, which it "
+            f"does{'' if self.differ else ' not'} (p = {self.p_value:.2g})."
         )
         return Table(title, columns, tuple(rows), (method, *self._notes()))
 
     def _notes(self) -> Iterator[str]:
         yield from _notes(self._ranking)
-        shared = set(self.problems)
-        if missing := [problem for problem in self._ranking.samples if problem not in shared]:
+        if missing := self._ranking.data.partial_problems():
             yield f"Left out, since not every solver ran on them: {listing(missing)}."
 
 
 def signed_ranks(ranking: Ranking, baseline: str, alpha: float) -> Table:
     """Test each solver against a baseline, over the problems that both ran on."""
-    statistics.check_probability(alpha, "alpha")
-    data, leads = ranking.data, {}
-    check_names(baseline, data.solvers, "solver")
-    for solver in (solver for solver in data.solvers if solver != baseline):
-        if problems := data.shared_problems([solver, baseline]):
-            pairs = ((ranking.samples[p][solver], ranking.samples[p][baseline]) for p in problems)
-            leads[solver] = np.array([statistics.a12(*_balanced(*pair)) - 0.5 for pair in pairs])
-    tests = [statistics.signed_ranks(lead) for lead in leads.values()]
-    adjusted = statistics.holm([test[2] for test in tests]).tolist()
+    check_number("alpha", alpha, 0, 1, "()")
+    leads = {
+        pair: np.array([statistics.a12(*places) - 0.5 for places in pooled])
+        for pair in statistics.pairs(ranking.data.solvers, baseline)
+        if (pooled := list(_pooled(ranking, pair)))
+    }
+    tests = statistics.with_holm([statistics.signed_ranks(lead) for lead in leads.values()])
     rows: list[tuple[Cell, ...]] = []
-    for (solver, lead), test, p_holm in zip(leads.items(), tests, adjusted, strict=True):
-        if p_holm <= alpha:
-            verdict = "better" if test[0] > test[1] else "worse"
-        elif 0.5 ** (lead.size - 1) * len(tests) > alpha:
+    for (pair, lead), test in zip(leads.items(), tests, strict=True):
+        verdict = statistics.verdict(test[0] - test[1], test[-1] <= alpha)
+        if test[-1] > alpha and 0.5 ** (lead.size - 1) * len(tests) > alpha:
             verdict = "too few problems"
-        else:
-            verdict = "no difference shown"
         record = (int(np.sum(np.sign(lead) == sign)) for sign in (1, 0, -1))
-        rows.append((solver, baseline, *record, *test, p_holm, verdict))
+        rows.append((*pair, *record, *test, verdict))
     method = (
         f"Two-sided tests at level {alpha:g} over the problems, with Holm's correction over the "
         f"whole table ({count(len(rows), 'test')}). The difference on a problem is A12 less a "
@@ -137,6 +140,14 @@ def signed_ranks(ranking: Ranking, baseline: str, alpha: float) -> Table:
     )
 
 
+def _pooled(ranking: Ranking, solvers: Sequence[str]) -> Iterator[Places]:
+    """For each function, yield a row of places for each solver, on the instances that all ran."""
+    for instances in ranking.data.functions.values():
+        samples = (ranking.samples[problem] for problem in instances)
+        if shared := [each for each in samples if each.keys() >= set(solvers)]:
+            yield np.hstack([_balanced(*(each[name] for name in solvers)) for each in shared])
+
+
 def _balanced(*samples: Sample) -> Places:
     """Return a row of places for each sample, all as long as the shortest; shared seeds first.
 
@@ -150,6 +161,7 @@ def _balanced(*samples: Sample) -> Places:
 
 def _notes(ranking: Ranking) -> Iterator[str]:
     yield ranking.note()
+    yield from ranking.data.instance_note()
     if ranking.repeat_notes():
         yield "Some runs are repeats, which add no weight: each problem counts once."
     if flags.unequal_runs(ranking.data):

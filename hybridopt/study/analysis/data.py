@@ -1,6 +1,7 @@
 """The runs of a study, indexed for analysis, and the value from which their errors are measured."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,12 @@ _DISPROOF = 6  # standard errors, by which not even the luckiest of many runs mi
 
 
 class Data:
-    """Runs by problem and solver. Problems and solvers that have no run are left out."""
+    """Runs by problem and solver. Problems and solvers that have no run are left out.
+
+    Attributes:
+        functions: The problems by the function that they are instances of. Any other problem is
+            the only instance of itself.
+    """
 
     def __init__(
         self,
@@ -37,7 +43,11 @@ class Data:
         self.infeasible = sum(not run.feasible for run in self.runs) - self.failed
         self.problems = {p: problems[p] for p in problems if any(cells[p, s] for s in solvers)}
         self.solvers = {s: solvers[s] for s in solvers if any(cells[p, s] for p in problems)}
+        self.stopped = any(info.stop_at_target for info in self.problems.values())
         self.noisy = any(info.draws for info in self.problems.values())
+        self.functions: dict[str, list[str]] = {}
+        for name, info in self.problems.items():
+            self.functions.setdefault(info.instance_of or name, []).append(name)
         self._best: dict[str, float] = {}
         self._shown: dict[str, float] = {}  # likewise, beyond the doubt that noise leaves
         for run in (run for run in self.runs if run.feasible):
@@ -49,10 +59,21 @@ class Data:
         """Return the runs on a problem, by solver."""
         return {s: self.cells[problem, s] for s in self.solvers if (problem, s) in self.cells}
 
-    def shared_problems(self, solvers: Iterable[str]) -> list[str]:
-        """Return the problems that all of these solvers ran on."""
-        names = list(solvers)
-        return [p for p in self.problems if all((p, name) in self.cells for name in names)]
+    def partial_problems(self) -> list[str]:
+        """Return the problems that some solver did not run on."""
+        return [p for p in self.problems if any((p, s) not in self.cells for s in self.solvers)]
+
+    def scope(self, problems: list[str]) -> str:
+        """Name some of the problems, or say that they are all."""
+        return "every problem" if 1 < len(problems) == len(self.problems) else listing(problems)
+
+    def needed(self, run: RunRecord) -> int | None:
+        """Return the evaluations that a run needed to reach its problem's target, if it did."""
+        return run.evaluations_to(self.problems[run.problem].target)
+
+    def unit(self, problem: str, value: float) -> float:
+        """Return what a tolerance around `value` is a share of."""
+        return 1.0 if self.problems[problem].arbitrary_offset else max(1.0, abs(value))
 
     def best_found(self, problem: str) -> float | None:
         """Return the lowest feasible value of any run."""
@@ -60,8 +81,8 @@ class Data:
 
     def optimum(self, problem: str) -> float | None:
         """Return the stated optimum, unless a run has shown it to be wrong."""
-        stated, best = self.problems[problem].optimum, self._shown.get(problem)
-        if stated is None or (best is not None and best < stated - _SLACK * max(1, abs(stated))):
+        stated, best = self.problems[problem].optimum, self._shown.get(problem, math.inf)
+        if stated is None or best < stated - _SLACK * self.unit(problem, stated):
             return None
         return stated
 
@@ -79,19 +100,30 @@ class Data:
         return floor
 
     def errors(self, problem: str, solver: str, floor: float) -> list[float]:
-        """Return the final errors of the feasible runs, none less than the floor."""
+        """Return the final errors of the feasible runs, with 0 for those within the floor."""
         reference, least = self.reference(problem), self.floor(problem, floor)
+        # A target at the floor is rounded, and must not count as above it.
+        negligible = resolution(reference, floor) + math.ulp(reference + floor)
         cell = self.cells[problem, solver]
-        return [max(run.fun - reference, least) for run in cell if run.feasible]
+        errors = (max(run.fun - reference, least) for run in cell if run.feasible)
+        return [error if error > negligible else 0.0 for error in errors]
 
     def error_note(self, floor: float) -> str:
         """Say in words what `errors` returns."""
-        note = f"An error is the final value less the optimum, and at least {floor:g}"
-        if any(info.stop_at_target for info in self.problems.values()):
-            note += " or, where runs were stopped at the target, the target's error"
+        note = f"An error is the final value less the optimum, and counts as 0 below {floor:g}"
+        if self.stopped:
+            note += ". Where runs were stopped at the target, it is at least the target's error"
         if unknown := [problem for problem in self.problems if self.optimum(problem) is None]:
             note += f". The best value found stands in for the optimum on {listing(unknown)}"
         return note + "."
+
+    def instance_note(self) -> Iterator[str]:
+        """Say which functions have several instances, if any has."""
+        if several := [f"{name} ({len(own)})" for name, own in self.functions.items() if own[1:]]:
+            yield (
+                "In ranks and tests over the problems, the runs on all the instances of a function "
+                f"are runs of one problem: {listing(several)}."
+            )
 
 
 def resolution(value: float, floor: float) -> float:

@@ -6,16 +6,17 @@ from collections.abc import Hashable
 import numpy as np
 
 from hybridopt.study.analysis import statistics
-from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.ranking import Ranking
+from hybridopt.study.analysis.variants import contrasts
 from hybridopt.study.tables.table import Cell, Table
+from hybridopt.support.validation import check_number
 
 
 def effects(ranking: Ranking, confidence: float) -> Table:
     """Estimate what each level of each factor does, the other factors being equal."""
-    statistics.check_probability(confidence, "confidence")
+    check_number("confidence", confidence, 0, 1, "()")
     rows: list[tuple[Cell, ...]] = []
-    for contrast, pairs in _contrasts(ranking.data).items():
+    for contrast, pairs in contrasts(ranking.data).items():
         if not (groups := _outcomes(ranking, pairs)):
             continue
         totals, sizes = np.array([(sum(g), len(g)) for g in groups.values()], dtype=float).T
@@ -25,10 +26,8 @@ def effects(ranking: Ranking, confidence: float) -> Table:
         elif low is None or high is None:
             repeats = any(isinstance(group, str) for group in groups)
             verdict = "too few distinct runs" if repeats else "too few seeds"
-        elif low <= 0 <= high:
-            verdict = "no difference shown"
         else:
-            verdict = "better" if low > 0 else "worse"
+            verdict = statistics.verdict(low, not low <= 0 <= high)
         rows.append((*contrast, float(totals.sum() / sizes.sum()), low, high, verdict))
     notes = (
         "Each run at a level meets the run at the reference level that has the same problem, seed "
@@ -65,26 +64,3 @@ def _outcomes(ranking: Ranking, pairs: list[tuple[str, str]]) -> dict[Hashable, 
                 group = problem if new_repeats or old_repeats else seed
                 groups[group].append((new < old) - (new > old))
     return groups
-
-
-def _contrasts(data: Data) -> dict[tuple[str, str, str], list[tuple[str, str]]]:
-    """Return the pairs of solvers that differ in one factor, by factor, level and reference.
-
-    The reference is the base's level or, if no solver has that, the first.
-    """
-    contrasts = defaultdict(list)
-    for unchanged, info in data.solvers.items():
-        family = {
-            name: other.levels
-            for name, other in data.solvers.items()
-            if other.base == info.base and other.levels.keys() == info.levels.keys()
-        }
-        for factor, level in info.levels.items():
-            tried = [levels[factor] for levels in family.values()]
-            if level != (info.base[factor] if info.base[factor] in tried else tried[0]):
-                continue
-            for changed, levels in family.items():
-                if [name for name in levels if levels[name] != info.levels[name]] == [factor]:
-                    contrasts[factor, levels[factor], level].append((changed, unchanged))
-    factors = list(dict.fromkeys(f for info in data.solvers.values() for f in info.levels))
-    return dict(sorted(contrasts.items(), key=lambda item: factors.index(item[0][0])))

@@ -9,25 +9,25 @@ from hybridopt.study.tables.table import Table
 from hybridopt.study.wording import count, listing
 
 
-def over_problems(ranks: MeanRanks, alpha: float) -> Iterator[str]:
+def over_problems(ranks: MeanRanks) -> Iterator[str]:
     """Say who ranks first, and which differences over the problems are significant."""
     if not ranks.means:
         yield from ranks.table().notes
         return
     leaders = [name for name, mean in ranks.means.items() if mean == min(ranks.means.values())]
-    scope = count(len(ranks.problems), "problem")
+    scope = count(ranks.size, "problem")
     lead = f"{listing(leaders)} {'has' if len(leaders) == 1 else 'share'} the best mean rank"
     if ranks.p_value is None:
         yield f"{lead}, on {scope}: too few to test whether that holds in general."
         return
-    finding = "The solvers differ" if ranks.differ(alpha) else "No difference is shown"
+    finding = "The solvers differ" if ranks.differ else "No difference is shown"
     yield f"{lead} over {scope}. {finding} ({ranks.test}, p = {ranks.p_value:.2g})."
     beaten = defaultdict(list)
-    for row in (row for row in ranks.posthoc(alpha) if row["verdict"] == "better"):
+    for row in (row for row in ranks.posthoc() if row["verdict"] == "better"):
         beaten[row["solver"]].append(row["rival"])
     for solver, rivals in beaten.items():
         yield f"{solver} ranks significantly better than {listing(rivals)}."
-    if ranks.differ(alpha) and not beaten:
+    if ranks.differ and not beaten:
         yield "No one pair of mean ranks differs significantly."
 
 
@@ -42,18 +42,15 @@ def of_factors(effects: Table) -> Iterator[str]:
 
 def standings(ranking: Ranking, ranks: MeanRanks) -> Table:
     """Tabulate the solvers from the best mean rank down, with how their runs ended."""
-    data, runs = ranking.data, defaultdict(list)
-    for run in data.runs:
-        runs[run.solver].append((run, data.problems[run.problem].target))
-    rows = []
+    data, rows = ranking.data, []
     for solver in ranks.means or data.solvers:
-        own = runs[solver]
-        needed = [run.evaluations_to(target) for run, target in own if target is not None]
-        solved = f"{sum(n is not None for n in needed)} of {len(needed)}" if needed else None
-        feasible = f"{sum(run.feasible for run, _ in own)} of {len(own)}"
-        rows.append((solver, ranks.means.get(solver), solved, feasible))
-    columns = ("solver", "mean rank", "runs that reached the target", "feasible runs")
-    return Table("Ranking", columns, tuple(rows), (ranking.note(),))
+        own = [run for run in data.runs if run.solver == solver]
+        aimed = [bool(data.needed(r)) for r in own if data.problems[r.problem].target is not None]
+        solved = [f"{sum(aimed)} of {len(aimed)}"] * ranking.timed
+        feasible = f"{sum(run.feasible for run in own)} of {len(own)}"
+        rows.append((solver, ranks.means.get(solver), *solved, feasible))
+    counts = (*["runs that reached the target"] * ranking.timed, "feasible runs")
+    return Table("Ranking", ("solver", "mean rank", *counts), tuple(rows), (*data.instance_note(),))
 
 
 def on_problems(tests: Table) -> Iterator[str]:

@@ -3,17 +3,14 @@
 import itertools
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 
-from hybridopt.hybrid import GLOBAL_FIRST
+from hybridopt.study.analysis import variants
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.ranking import Ranking
-from hybridopt.study.analysis.statistics import smallest_p_value
+from hybridopt.study.analysis.statistics import ALPHA, smallest_p_value
 from hybridopt.study.tables.table import Table
 from hybridopt.study.wording import count, listing
-
-_ALPHA = 0.05
-_LOCAL_STAGES = frozenset({"start", "local", "restart", "polish"})
 
 
 def flags(ranking: Ranking) -> Table:
@@ -22,7 +19,9 @@ def flags(ranking: Ranking) -> Table:
     found = {
         "solved at once": solved_at_once(data, ranking.floor),
         "repeats": ranking.repeat_notes(),
-        "global search unused": unused_global_search(data, data.solvers),
+        "identical runs": variants.identical(data),
+        "more than one change": variants.side_effects(data),
+        **unused_parts(data),
         "failed runs": _tally([r.solver for r in data.runs if r.failed], "failed"),
         "skipped errors": _skipped_errors(data),
         "infeasible runs": _tally(
@@ -59,24 +58,23 @@ def unequal_runs(data: Data) -> list[str]:
     return [p for p in data.problems if len(set(map(len, data.cells_on(p).values()))) > 1]
 
 
-def unused_global_search(data: Data, solvers: Container[str]) -> list[str]:
-    """Name those of `solvers` whose global search never ran on some problem, and the cure.
-
-    Only the built-in names of stages are proof: a schedule may call its stages anything.
-    """
-    unused = defaultdict(list)
+def unused_parts(data: Data) -> dict[str, list[str]]:
+    """Return, by flag, a note on each chosen part that a solver used in no run on some problem."""
+    idle: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for (problem, solver), cell in data.cells.items():
-        code = data.solvers[solver].configuration
-        given = code.startswith("Hybrid(global_search=") and "(global_search=None" not in code
-        stages = {stage.partition("/")[0] for run in cell for stage in run.stages}
-        if solver in solvers and given and "local" in stages and stages <= _LOCAL_STAGES:
-            unused[solver].append(problem)
-    notes = [
-        f"The global search of {solver} got no evaluation on {listing(problems)}, so those "
-        "runs measure its local search alone."
-        for solver, problems in unused.items()
-    ]
-    return [*notes[:-1], f"{notes[-1]} {GLOBAL_FIRST}"] if notes else []
+        runs = [run for run in cell if run.plan]
+        for path, sentence in runs[0].unused.items() if runs else ():
+            if all(path in run.unused for run in runs):
+                idle[path, sentence][solver].append(problem)
+    notes = defaultdict(list)
+    for (path, sentence), solvers in idle.items():
+        flag, note = "part unused", "The {path} of {solver} went unused on {scope}."
+        if path == "global_search":
+            flag = "global search unused"
+            note = "The global search of {solver} got no evaluation on {scope}."
+        cases = (note.format(path=path, solver=s, scope=data.scope(p)) for s, p in solvers.items())
+        notes[flag].append(" ".join([*cases, sentence]))
+    return notes
 
 
 def _tally(solvers: list[str], what: str) -> Iterator[str]:
@@ -98,7 +96,7 @@ def _skipped_errors(data: Data) -> Iterator[str]:
 def _too_few_seeds(data: Data) -> Iterator[str]:
     tests, seeds = len(data.cells) - len(data.problems), max(map(len, data.cells.values()))
     if tests > 0:
-        needed = next(n for n in itertools.count(1) if smallest_p_value(n, n) <= _ALPHA / tests)
+        needed = next(n for n in itertools.count(1) if smallest_p_value(n, n) <= ALPHA / tests)
         if seeds < needed:
             yield (
                 f"With {count(seeds, 'seed')}, no solver can be shown to differ from a baseline on "
@@ -108,7 +106,7 @@ def _too_few_seeds(data: Data) -> Iterator[str]:
 
 
 def _missing(data: Data) -> Iterator[str]:
-    if partial := [p for p in data.problems if len(data.cells_on(p)) < len(data.solvers)]:
+    if partial := data.partial_problems():
         yield f"Not every solver ran on {listing(partial)}. Ranks and profiles leave those out."
     if unequal := unequal_runs(data):
         yield f"The solvers have unequal numbers of runs on {listing(unequal)}."

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from typing import Literal
 
 import attrs
@@ -15,7 +15,8 @@ from hybridopt.study.wording import listing
 
 By = Literal["evaluations", "value"]
 Places = NDArray[np.int64]
-_SOLVED, _FEASIBLE, _INFEASIBLE, _FAILED = range(4)
+_Standing = tuple[int, float]
+_SOLVED, _AT_FLOOR, _FEASIBLE, _INFEASIBLE, _FAILED = range(5)
 
 
 @attrs.frozen(eq=False)
@@ -24,7 +25,8 @@ class Sample:
 
     Attributes:
         seeds: Their seeds.
-        places: Where each stands among all the runs on the problem. Lower is better.
+        places: Where each stands among all the runs on the problem and on the other instances of
+            its function. Lower is better.
         distinct: The places again, with one for each set of runs that repeat one another.
         repeated: Whether each run belongs to such a set.
     """
@@ -41,24 +43,34 @@ class Sample:
 
 
 class Ranking:
-    """A study's runs in order, which is all that the tests see of them."""
+    """A study's runs in order, which is all that the tests see of them.
+
+    Attributes:
+        timed: Whether the evaluations to a target play a part in the order.
+        samples: The runs by problem and solver.
+    """
 
     def __init__(self, data: Data, by: By, floor: float) -> None:
         if by not in ("evaluations", "value"):
             raise ValueError(f'by must be "evaluations" or "value", not {by!r}.')
         self.data, self.by, self.floor = data, by, floor
-        self.samples = {problem: dict(self._rank(problem)) for problem in data.problems}
+        self.timed = by == "evaluations" and any(
+            p.target is not None for p in data.problems.values()
+        )
+        self.samples: dict[str, dict[str, Sample]] = {problem: {} for problem in data.problems}
+        for instances in data.functions.values():
+            self._rank(instances)
 
     def note(self) -> str:
         """Say in words how runs are ordered."""
         data, note = self.data, "Feasible runs rank by final value"
-        if self.by == "evaluations" and any(p.target is not None for p in data.problems.values()):
+        if self.timed:
             note = (
                 "Runs that reach the target rank first, by the evaluations that they needed; "
                 "other feasible runs follow, by final value"
             )
         note += f", with ties within {self.floor:g}"
-        if self.by == "value" and any(p.stop_at_target for p in data.problems.values()):
+        if self.by == "value" and data.stopped:
             note += " and below the target at which runs were stopped"
         if data.infeasible or data.failed:
             note += (
@@ -77,51 +89,51 @@ class Ranking:
         note = "Runs with the same points up to the moment that is ranked are repeats, and count "
         return [f"{note}once in a test: {listing(cases)}."] if cases else []
 
-    def _rank(self, problem: str) -> Iterator[tuple[str, Sample]]:
-        data, cells = self.data, self.data.cells_on(problem)
-        target = data.problems[problem].target if self.by == "evaluations" else None
-        bottom = data.reference(problem) + data.floor(problem, self.floor)
-        standings = {s: [_standing(run, target, bottom) for run in cells[s]] for s in cells}
-        place = _places(set().union(*standings.values()), bottom, self.floor)
-        for solver, cell in cells.items():
-            places = [place[standing] for standing in standings[solver]]
-            digested = all(run.courses or run.failed for run in cell)
-            courses = [_course(run, (target, bottom), digested) for run in cell]
+    def _rank(self, instances: list[str]) -> None:
+        """Put the runs on all these problems in one order, as if they had the first's optimum."""
+        data, standings, courses = self.data, {}, {}
+        for problem in instances:
+            target = data.problems[problem].target if self.timed else None
+            bottom = data.reference(problem) + data.floor(problem, self.floor)
+            shift = data.reference(problem) - data.reference(instances[0])
+            for solver, cell in data.cells_on(problem).items():
+                digested = all(run.courses or run.failed for run in cell)
+                standings[problem, solver] = [_standing(r, target, bottom, shift) for r in cell]
+                courses[problem, solver] = [_course(r, (target, bottom), digested) for r in cell]
+        place = _places(set().union(*standings.values()), self.floor)
+        for (problem, solver), own in standings.items():
+            places = [place[standing] for standing in own]
             # The same points can end in different places, if the objective is noisy.
-            keys = list(zip(courses, places, strict=True))
+            keys = list(zip(courses[problem, solver], places, strict=True))
             sizes = Counter(keys)
-            sample = Sample(
-                seeds=tuple(run.seed for run in cell),
+            self.samples[problem][solver] = Sample(
+                seeds=tuple(run.seed for run in data.cells[problem, solver]),
                 places=np.array(places),
                 distinct=np.array([key[1] for key in sizes]),
                 repeated=tuple(sizes[key] > 1 for key in keys),
             )
-            yield solver, sample
 
 
-def _standing(run: RunRecord, target: float | None, bottom: float) -> tuple[int, float]:
+def _standing(run: RunRecord, target: float | None, bottom: float, shift: float) -> _Standing:
     if run.failed:
         return _FAILED, 0.0
     if not run.feasible:
         return _INFEASIBLE, math.inf if math.isnan(run.violation) else run.violation
-    needed = run.evaluations_to(target)
-    return (_FEASIBLE, max(run.fun, bottom)) if needed is None else (_SOLVED, needed)
+    if needed := run.evaluations_to(target):
+        return _SOLVED, needed
+    return (_AT_FLOOR, 0.0) if run.fun <= bottom else (_FEASIBLE, run.fun - shift)
 
 
-def _places(
-    standings: Iterable[tuple[int, float]], bottom: float, floor: float
-) -> dict[tuple[int, float], int]:
+def _places(standings: Iterable[_Standing], floor: float) -> dict[_Standing, int]:
     """Number the standings from the best. A place takes in all within the floor of its first.
 
     So runs that end in one local minimum tie, and are not ranked by their rounding.
     """
     places, place, limit = {}, 0, (-1, 0.0)
-    for standing in sorted(standings):
-        if standing > limit:
-            kind, value = standing
-            exact = kind == _SOLVED or standing == (_FEASIBLE, bottom)
-            place, limit = place + 1, (kind, value + (0 if exact else resolution(value, floor)))
-        places[standing] = place
+    for kind, value in sorted(standings):
+        if (kind, value) > limit:
+            place, limit = place + 1, (kind, value + (kind != _SOLVED) * resolution(value, floor))
+        places[kind, value] = place
     return places
 
 

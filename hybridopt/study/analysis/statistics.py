@@ -1,8 +1,9 @@
 """Statistical tests on ranks, from scipy.stats. This file keeps them to their level under ties."""
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import scipy  # which loads scipy.stats on first use, so that workers never do
@@ -10,15 +11,24 @@ from numpy.typing import NDArray
 
 from hybridopt.study.analysis.data import Floats
 from hybridopt.study.analysis.ranking import Places
+from hybridopt.study.wording import check_names
 
+ALPHA = 0.05  # the customary level, at which reports and flags test
 _MOST_PERMUTATIONS = 1000  # of two samples; above it, the normal approximation is close enough
 _SIGN_PATTERNS = 2**14  # all are tried if there are no more than this; else this many, at random
 
 
-def check_probability(value: float, name: str) -> None:
-    """Refuse a level that is not strictly between 0 and 1."""
-    if not 0 < value < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
+def pairs(solvers: Collection[str], baseline: str | None) -> list[tuple[str, str]]:
+    """Return the pairs to test: all of them, or each other solver with the baseline."""
+    if baseline is None:
+        return list(itertools.combinations(solvers, 2))
+    check_names([baseline], solvers, "solver")
+    return [(solver, baseline) for solver in solvers if solver != baseline]
+
+
+def verdict(lead: float, significant: bool) -> str:
+    """Put a test's outcome into a table's words."""
+    return ("better" if lead > 0 else "worse") if significant else "no difference shown"
 
 
 def a12(first: Places, second: Places) -> float:
@@ -71,13 +81,17 @@ def smallest_p_value(first: int, second: int, *, tied: bool = False) -> float:
     return min(1.0, sides / math.comb(first + second, first))
 
 
-def holm(p_values: Sequence[float]) -> Floats:
+def holm(p_values: Sequence[float]) -> list[float]:
     """Adjust p-values for the number of tests by Holm's step-down method."""
     order = np.argsort(p_values)
     scaled = np.asarray(p_values, dtype=float)[order] * np.arange(len(order), 0, -1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1.0)
-    return adjusted
+    return list(map(float, np.minimum(np.maximum.accumulate(scaled), 1.0)[np.argsort(order)]))
+
+
+def with_holm(tests: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    """Add the adjusted p-value to each test's figures, the last of which is its p-value."""
+    adjusted = holm([test[-1] for test in tests])
+    return [(*test, p_holm) for test, p_holm in zip(tests, adjusted, strict=True)]
 
 
 def friedman(ranks: Floats) -> float:
@@ -103,6 +117,12 @@ def critical_difference(alpha: float, blocks: int, groups: int) -> float:
     """Return the difference of mean ranks at which `nemenyi` gives `alpha`."""
     spread = scipy.stats.studentized_range.isf(alpha, groups, np.inf)
     return float(spread * _rank_error(blocks, groups))
+
+
+def against_control(difference: float, blocks: int, groups: int) -> tuple[float, float]:
+    """Return the z statistic of a difference of two mean ranks, and its two-sided p-value."""
+    z = difference / (math.sqrt(2) * _rank_error(blocks, groups))
+    return z, float(2 * scipy.stats.norm.sf(abs(z)))
 
 
 def _rank_error(blocks: int, groups: int) -> float:

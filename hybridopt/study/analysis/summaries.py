@@ -7,34 +7,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybridopt.study.analysis.data import Data
+from hybridopt.study.analysis.runtimes import run_lengths
 from hybridopt.study.running.record import RunRecord
 from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.wording import check_names, count, listing
 
 _SPREAD = ("runs", "feasible", "failed", "best", "median", "mean", "worst", "std")
+_RUN = ("problem", "solver", "seed", "fun", "violation", "feasible", "nfev")
+_SUCCESS = ("target", "solved", "evaluations_to_target")
+_TROUBLE = ("failed", "error", "failures", "skipped")
 
 
 def runs(data: Data) -> Table:
     """A row for each run."""
     columns = (
-        *("problem", "solver", "seed", "fun", "violation", "feasible", "nfev", "target", "solved"),
-        *(
-            "evaluations_to_target",
-            "off_linear",
-            "seconds",
-            "failed",
-            "error",
-            "failures",
-            "skipped",
-        ),
+        *_RUN,
+        *_SUCCESS,
+        "off_linear",
+        "seconds",
+        *_TROUBLE,
         *["standard_error"] * data.noisy,
     )
     rows = []
     for run in data.runs:
-        target = data.problems[run.problem].target
-        needed = run.evaluations_to(target)
+        target, needed = data.problems[run.problem].target, data.needed(run)
         solved = None if target is None else needed is not None
-        extra = {"target": target, "solved": solved, "evaluations_to_target": needed}
+        extra = dict(zip(_SUCCESS, (target, solved, needed), strict=True))
         rows.append(tuple(extra[name] if name in extra else getattr(run, name) for name in columns))
     return Table("Runs", columns, tuple(rows))
 
@@ -47,7 +45,7 @@ def summary(data: Data) -> Table:
         violation = max((run.violation for run in cell if not run.failed), default=None)
         rows.append((*pair, *_spread(values, cell), violation))
     notes = ["The violation is the largest at any run's final point."]
-    if any(info.stop_at_target for info in data.problems.values()):
+    if data.stopped:
         notes.append("Runs were stopped at the target, so values below it do not rank solvers.")
     columns = ("problem", "solver", *_SPREAD, "violation")
     return Table("Final values", columns, tuple(rows), (*notes, *_spread_notes(data)))
@@ -65,16 +63,11 @@ def costs(data: Data) -> Table:
     """How often and how soon each solver reaches each problem's target."""
     rows = []
     for (problem, solver), cell in data.cells.items():
-        info = data.problems[problem]
         figures: tuple[Cell, ...] = (None, None, None)
-        if info.target is not None:
-            needed = [run.evaluations_to(info.target) for run in cell]
-            solved = sum(n is not None for n in needed)
-            spent = sum(
-                n or (info.max_evaluations if run.failed else run.nfev)
-                for n, run in zip(needed, cell, strict=True)
-            )
-            median = float(statistics.median(n or math.inf for n in needed))
+        if data.problems[problem].target is not None:
+            needed = np.array([data.needed(run) or math.inf for run in cell])
+            solved, median = int(np.isfinite(needed).sum()), float(np.median(needed))
+            spent = float(np.minimum(needed, run_lengths(data, problem, solver)).sum())
             figures = (solved / len(cell), median, spent / solved if solved else math.inf)
         feasible = sum(run.feasible for run in cell) / len(cell)
         off_linear = statistics.fmean(run.off_linear for run in cell)
@@ -106,13 +99,8 @@ def ratio(data: Data, solver: str, reference: str) -> float:
                 f"No ratio of {solver!r} to {reference!r}: problem {problem!r} {cause}. Leave it "
                 "out with select(problems=...)."
             )
-        medians = [
-            statistics.median(
-                run.evaluations_to(info.target) or 2 * info.max_evaluations
-                for run in data.cells[problem, name]
-            )
-            for name in names
-        ]
+        miss, cells = 2 * info.max_evaluations, (data.cells[problem, name] for name in names)
+        medians = [statistics.median(data.needed(run) or miss for run in cell) for cell in cells]
         logs.append(math.log(medians[0] / medians[1]))
     return math.exp(statistics.fmean(logs))
 
@@ -123,12 +111,18 @@ def stages(data: Data) -> Table:
     rows = []
     for solver in data.solvers:
         finished = [run for run in data.runs if run.solver == solver and not run.failed]
-        for stage in dict.fromkeys(stage for run in finished for stage in run.stages):
+        labels = dict.fromkeys(label for run in finished for label in run.stages)
+        roots = [label.partition("/")[0] for label in labels]
+        for stage in sorted(labels, key=lambda label: roots.index(label.partition("/")[0])):
             rows.append((solver, stage, *(_share(finished, stage, m) for m in measures)))
     notes = [
         "Shares of a run's evaluations, of the times that its best feasible value fell, and of "
         "the total fall after its first feasible point, averaged over runs and problems."
     ]
+    if any("/" in str(row[1]) for row in rows):
+        notes.append(
+            "A label a/b is the part b of the stage a, whose own row leaves that part out."
+        )
     if any(None in row for row in rows):
         notes.append("A dash means that no run improved on its first feasible point.")
     if data.noisy:

@@ -1,7 +1,7 @@
 """Figures of progress against evaluations, drawn on matplotlib axes."""
 
-import textwrap
-from typing import TYPE_CHECKING, Any
+import math
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,21 @@ from hybridopt.study.running.record import RunRecord
 from hybridopt.study.wording import count
 from hybridopt.support.extras import require
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_GRID_POINTS = 160
+_GRID_POINTS = 160  # of a curve; more would swell the file and not show
 _MOST_STEPS = 1000  # of a distribution; more would swell the file and not show
-_FALLBACK_TOLERANCE = 1e-6
+_FALLBACK_TOLERANCE = 1e-6  # a study's default, for the profiles of a problem with no target
+_LOWEST_GAP = (1e-16, 1e-10)  # relative, to an optimum and to the best value found, whose gap is 0
 _BUDGETS_SIMULATED = 10  # how far the ECDF goes on with simulated restarts
 
 
-def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: float) -> None:
+def convergence(
+    data: Data, ax: "style.Axes", problem: str, solvers: list[str], band: float
+) -> float:
     """Draw the median gap against evaluations, and a band that holds a share of the runs."""
     info = data.problems[problem]
     optimum, target, cells = data.optimum(problem), info.target, data.cells_on(problem)
     reference = data.reference(problem)
-    floor = (1e-10 if optimum is None else 1e-16) * max(1.0, abs(reference))
+    floor = _LOWEST_GAP[optimum is None] * max(1.0, abs(reference))
     if info.stop_at_target and target is not None:
         floor = max(floor, target - reference)
     # The axis spans the improvements, not the wait for a feasible point or a long flat tail.
@@ -34,7 +34,7 @@ def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: 
     first, last = (moments.min(), moments.max()) if moments.size else (1, info.max_evaluations)
     first, last = max(1, int(first / 1.1)), max(first + 1, min(2 * last, info.max_evaluations))
     counts = np.unique(np.geomspace(first, last, _GRID_POINTS).round())
-    levels = [(1 - band) / 2, 0.5, (1 + band) / 2]
+    levels = style.band_levels(ax, problem, band)
     curves = {}
     for solver, cell in cells.items():
         values = np.array([_best_so_far(run, counts) for run in cell])
@@ -47,22 +47,16 @@ def convergence(data: Data, ax: "Axes", problem: str, solvers: list[str], band: 
     ax.minorticks_off()  # they would take much of the time of a report
     entries = []
     for solver in (name for name in solvers if name in curves):
-        low, median, high = curves[solver]
-        line = style.curve(data, ax, solver, counts, np.where(np.isfinite(median), median, np.nan))
-        edges = np.minimum(low, top), np.minimum(high, top)
-        ax.fill_between(counts, *edges, step="post", color=line.get_color(), alpha=0.13, lw=0)
-        entries.append(
-            (line, solver if np.isfinite(median[-1]) else f"{solver} (mostly no feasible point)")
-        )
+        median = np.where(np.isfinite(curves[solver][1]), curves[solver][1], np.nan)
+        line = style.banded(data, ax, solver, counts, median, curves[solver][::2].clip(max=top))
+        entries.append((line, solver + " (mostly no feasible point)" * math.isnan(median[-1])))
     if target is not None and bottom < target - reference < top:
         entries.append((ax.axhline(target - reference, color="0.45", lw=0.9, ls=":"), "target"))
-    title = textwrap.fill(f"{problem}: median and middle {band:.0%} of runs", 60)
-    ax.set_title(title, parse_math=False)
     gap = "best value found" if optimum is None else "optimum"
-    style.finish(ax, "evaluations", f"best feasible value minus {gap}", entries)
+    return style.finish(ax, "evaluations", f"best feasible value minus {gap}", entries)
 
 
-def profile(data: Data, ax: "Axes", *, relative: bool) -> None:
+def profile(data: Data, ax: "style.Axes", *, relative: bool) -> float:
     """Draw a performance profile if `relative`, else a data profile."""
     problems, solvers = _shared(data), list(data.solvers)
     costs: dict[str, list[Floats]] = {solver: [] for solver in solvers}
@@ -87,10 +81,12 @@ def profile(data: Data, ax: "Axes", *, relative: bool) -> None:
     entries = _distributions(data, ax, costs, 1.0 if relative else min(least, end / 10) / 2, end)
     ax.set_title(("Performance profile" if relative else "Data profile") + _scope(data, problems))
     unit = "fewest that any solver needed" if relative else "(variables + 1)"
-    style.finish(ax, f"evaluations / {unit}", "share of runs that reached the target", entries)
+    return style.finish(
+        ax, f"evaluations / {unit}", "share of runs that reached the target", entries
+    )
 
 
-def ecdf(data: Data, ax: "Axes", errors: Floats, *, restarts: bool) -> None:
+def ecdf(data: Data, ax: "style.Axes", errors: Floats, *, restarts: bool) -> float:
     """Draw the share of problems, targets and runs reached, against evaluations per variable."""
     aims = {}
     for problem in _shared(data):
@@ -124,11 +120,12 @@ def ecdf(data: Data, ax: "Axes", errors: Floats, *, restarts: bool) -> None:
     if unknown := sum(data.optimum(problem) is None for problem in aims):
         title += f"\n(on {unknown}, above the best value found)"
     ax.set_title(title)
-    style.finish(ax, "evaluations / variables", "share of targets reached", entries)
+    return style.finish(ax, "evaluations / variables", "share of targets reached", entries)
 
 
 def _shared(data: Data) -> list[str]:
-    if not (problems := data.shared_problems(data.solvers)):
+    partial = set(data.partial_problems())
+    if not (problems := [problem for problem in data.problems if problem not in partial]):
         raise ValueError("This figure needs a problem that all the solvers ran on. Use select().")
     return problems
 
@@ -140,7 +137,7 @@ def _scope(data: Data, problems: list[str]) -> str:
 
 
 def _distributions(
-    data: Data, ax: "Axes", costs: dict[str, list[Floats]], start: float, end: float
+    data: Data, ax: "style.Axes", costs: dict[str, list[Floats]], start: float, end: float
 ) -> list[tuple[Any, str]]:
     """Draw each solver's distribution of costs, in which every problem has the same weight."""
     ax.set(xscale="log", xlim=(start, end), ylim=(-0.03, 1.03))
@@ -161,7 +158,7 @@ def _target(data: Data, problem: str) -> float | None:
     """Return the problem's target or, as is usual for profiles, one by the best value found."""
     target, best = data.problems[problem].target, data.best_found(problem)
     if target is None and best is not None:
-        return best + _FALLBACK_TOLERANCE * max(1.0, abs(best))
+        return best + _FALLBACK_TOLERANCE * data.unit(problem, best)
     return target
 
 

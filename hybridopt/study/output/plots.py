@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +13,11 @@ from hybridopt.study.wording import count
 from hybridopt.support.extras import require
 from hybridopt.support.palette import COLOURS
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MOST_PANELS = 32  # problems drawn one by one, which is most of the time of a report
-_PANELS_ACROSS = 4
+_PANELS_ACROSS = 4  # more would leave no room for the labels of an axis
 
 
-def effects(table: Table, ax: "Axes") -> None:
+def effects(table: Table, ax: "style.Axes") -> float:
     """Draw each factor's effect with its interval."""
     labels = []
     for place, row in enumerate(table):
@@ -42,18 +38,14 @@ def effects(table: Table, ax: "Axes") -> None:
     ax.set(xlim=(-1.08, 1.08), ylim=(max(len(labels), 1) - 0.5, -0.5), title="Factor effects")
     ax.set_xlabel("share of paired runs won minus share lost")
     ax.grid(axis="x", color="0.9")
-
-
-def effects_height(table: Table) -> float:
-    """Return the height in inches that the plot of these effects needs."""
     return 1.4 + 0.5 * max(len(table.rows), 2)
 
 
-def boxes(data: Data, ax: "Axes", problems: list[str], floor: float) -> None:
+def boxes(data: Data, ax: "style.Axes", problems: list[str], floor: float) -> float:
     """Draw the final errors. For several problems, `ax` shrinks to the first panel of a grid."""
     figure, place = ax.figure, ax.get_subplotspec()
     across = min(len(problems), _PANELS_ACROSS)
-    panels = [ax]
+    panels, names = [ax], [style.wrap(name) for name in data.solvers]
     if len(problems) > 1:
         if place is None:
             raise ValueError("These axes cannot be divided into panels. Name one problem to plot.")
@@ -63,24 +55,20 @@ def boxes(data: Data, ax: "Axes", problems: list[str], floor: float) -> None:
     for index, (panel, problem) in enumerate(zip(panels, problems, strict=True)):
         _boxes(data, panel, problem, floor, ticks=10 // across + 2)
         if index % across == 0:
-            names = [style.wrap(name) for name in data.solvers]
             panel.set_yticks(range(len(names)), names, parse_math=False, fontsize="small")
         if index + across >= len(panels):
             panel.set_xlabel("final error")
         title = problem + (" (from the best found)" if data.optimum(problem) is None else "")
         panel.set_title(style.wrap(title, 68 // across), parse_math=False, fontsize="small")
+    lines = max(len(name.splitlines()) for name in names)
+    height = 0.6 + max(0.5, 0.15 * lines * len(data.solvers))
+    return max(2.4, 0.3 + height * math.ceil(len(problems) / across))
 
 
-def boxes_height(data: Data, problems: list[str]) -> float:
-    """Return the height in inches that the boxes of these problems need."""
-    lines = max(len(style.wrap(name).splitlines()) for name in data.solvers)
-    panel = 0.6 + max(0.5, 0.15 * lines * len(data.solvers))
-    return max(2.4, 0.3 + panel * math.ceil(len(problems) / _PANELS_ACROSS))
-
-
-def _boxes(data: Data, ax: "Axes", problem: str, floor: float, ticks: int) -> None:
+def _boxes(data: Data, ax: "style.Axes", problem: str, floor: float, ticks: int) -> None:
     cells = data.cells_on(problem)
-    errors = {solver: np.array(data.errors(problem, solver, floor)) for solver in cells}
+    least = data.floor(problem, floor)
+    errors = {solver: np.maximum(data.errors(problem, solver, floor), least) for solver in cells}
     positive = np.concatenate([each[each > 0] for each in errors.values()])
     low, high = (positive.min(), positive.max()) if positive.size else (1.0, 1.0)
     if any(0 in each for each in errors.values()):  # with no floor, which a log axis cannot show
@@ -110,10 +98,10 @@ def _boxes(data: Data, ax: "Axes", problem: str, floor: float, ticks: int) -> No
     ax.grid(axis="x", color="0.9")
 
 
-def critical_difference(ranks: MeanRanks, ax: "Axes", alpha: float) -> None:
+def critical_difference(ranks: MeanRanks, ax: "style.Axes") -> float:
     """Draw the solvers on an axis of mean ranks, with a bar under each group not told apart."""
-    width, means = ranks.critical_difference(alpha), list(ranks.means.values())
-    size, groups = len(means), _groups(ranks, alpha)
+    width, means = ranks.critical_difference(), list(ranks.means.values())
+    size, groups = len(means), _groups(means, width if ranks.differ else np.inf)
     ax.plot([1, size], [0, 0], color="black", lw=1)
     for rank in range(1, size + 1):
         ax.plot([rank, rank], [0, -0.2], color="black", lw=1)
@@ -127,36 +115,25 @@ def critical_difference(ranks: MeanRanks, ax: "Axes", alpha: float) -> None:
     for level, (first, last) in enumerate(groups):
         span, height = [means[first], means[last]], [0.45 + 0.35 * level] * 2
         ax.plot(span, height, color=COLOURS[0], lw=4, zorder=3, gid="group", marker="s", ms=3)
-    top, step, overhang = 0.9 + 0.35 * len(groups), _name_step(ranks), 0.04 * (size - 1)
-    for index, (name, mean) in enumerate(ranks.means.items()):
+    names = [style.wrap(f"{name} ({mean:.2f})") for name, mean in ranks.means.items()]
+    step = 0.3 + 0.8 * max(len(name.splitlines()) for name in names)
+    top, overhang = 0.9 + 0.35 * len(groups), 0.04 * (size - 1)
+    for index, (text, mean) in enumerate(zip(names, means, strict=True)):
         left = index < size / 2
         y = top + step * (index if left else size - 1 - index)
         x, side = (1 - overhang, -1) if left else (size + overhang, 1)
         ax.plot([mean, mean, x], [0, y, y], color="0.25", lw=0.9)
-        text = style.wrap(f"{name} ({mean:.2f})")
         align = "right" if left else "left"
         ax.text(x + side * overhang / 3, y, text, ha=align, va="center", parse_math=False)
     bottom = top + step * (math.ceil(size / 2) - 0.5)
     ax.set(xlim=(1 - overhang, size + overhang), ylim=(bottom, -2.5))
     ax.set_axis_off()
     test = "too few to test" if ranks.p_value is None else f"{ranks.test}: p = {ranks.p_value:.2g}"
-    ax.set_title(f"Mean rank over {count(len(ranks.problems), 'problem')} ({test})", size="medium")
+    ax.set_title(f"Mean rank over {count(ranks.size, 'problem')} ({test})", size="medium")
+    return 1.2 + 0.22 * (0.2 * size + step * math.ceil(size / 2))
 
 
-def critical_difference_height(ranks: MeanRanks) -> float:
-    """Return the height in inches that the diagram needs."""
-    size = len(ranks.means)
-    return 1.2 + 0.22 * (0.2 * size + _name_step(ranks) * math.ceil(size / 2))
-
-
-def _name_step(ranks: MeanRanks) -> float:
-    lines = (len(style.wrap(f"{name} (00.00)").splitlines()) for name in ranks.means)
-    return 0.3 + 0.8 * max(lines, default=1)
-
-
-def _groups(ranks: MeanRanks, alpha: float) -> list[tuple[int, int]]:
-    """Return the first and last position of each largest run of solvers that do not differ."""
-    means = np.array(list(ranks.means.values()))
-    width = ranks.critical_difference(alpha) if ranks.differ(alpha) else np.inf
-    ends = (np.searchsorted(means, means + width) - 1).tolist()
+def _groups(means: list[float], width: float) -> list[tuple[int, int]]:
+    """Return the first and last position of each largest run of means within `width`."""
+    ends = (np.searchsorted(means, np.add(means, width)) - 1).tolist()
     return [(i, end) for i, end in enumerate(ends) if end > i and end not in ends[:i]]

@@ -5,32 +5,30 @@ import html
 import io
 import itertools
 import math
+import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import attrs
 
-from hybridopt.study.analysis import each_problem, findings, flags, summaries
+from hybridopt.study.analysis import each_problem, findings, flags, summaries, variants
 from hybridopt.study.analysis.across_problems import MeanRanks, signed_ranks
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.each_problem import Holm
 from hybridopt.study.analysis.effects import effects
 from hybridopt.study.analysis.ranking import Ranking
 from hybridopt.study.analysis.runtimes import check_targets
+from hybridopt.study.analysis.statistics import ALPHA
 from hybridopt.study.output import curves, plots, style
 from hybridopt.study.tables.table import Table
-from hybridopt.study.wording import count
+from hybridopt.study.wording import count, listing
 from hybridopt.support.extras import require
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_ALPHA = 0.05
-_CURVES_PER_PANEL = 6
-_LONGEST_OPEN_TABLE = 40
+_CURVES_PER_PANEL = 6  # more are hard to tell apart; fewer make more figures
+_LONGEST_OPEN_TABLE = 40  # rows; a longer one is folded, so that what follows can be found
+_ASIDE = "<p>These describe the runs by another measure. No rank or finding uses them.</p>"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -49,6 +47,7 @@ div p, section > p, details > p { font-size: 14px; color: #444; margin: .4rem 0 
 ul { margin: .4rem 0; padding-left: 1.3rem }
 aside { margin: 1rem 0; padding: .3rem .8rem; background: #fff6e5; border-left: 4px solid #e69f00 }
 img { display: block; width: 100%; max-width: 50rem; margin: 1rem 0 }
+pre { white-space: pre-wrap; font-size: 12px }
 summary { cursor: pointer; padding: .15rem 0 }
 details[open] { margin-bottom: 1.2rem }
 """
@@ -65,18 +64,25 @@ def overview(data: Data) -> str:
 
 
 def page(ranking: Ranking, title: str, baseline: str | None, holm: Holm) -> str:
-    """Return the report."""
+    """Return the report, in which every comparison, rank and finding comes from `ranking`."""
     data, ranks = ranking.data, MeanRanks(ranking)
-    tests = each_problem.pairwise(ranking, baseline, _ALPHA, holm)
-    factors = effects(ranking, 1 - _ALPHA)
+    tests = each_problem.pairwise(ranking, baseline, ALPHA, holm)
+    factors = effects(ranking, 1 - ALPHA)
+    by_value = [summaries.errors(data, ranking.floor), summaries.summary(data)], _boxes(ranking)
+    by_time = [summaries.costs(data)], _distributions(data)
+    (tables, figures), others = (by_time, by_value) if ranking.timed else (by_value, by_time)
+    scores = each_problem.as_ranked(ranking, None if baseline is None else tests)
     parts = {
         "Findings": _findings(ranking, ranks, tests, factors),
         "Factor effects": _effects(factors),
-        "Comparison": _comparison(ranking, baseline, holm),
+        "Comparison": [*map(_scores, scores), *figures],
         "Over the problems": _over_problems(ranking, ranks, baseline),
-        "Each problem": _each_problem(ranking, tests),
-        "Details": _details(data),
+        "Each problem": _each_problem(data, [*tables, tests]),
+        "Plans": _plans(data),
+        "Other measures": [_ASIDE, *map(_folded, others[0]), *others[1]],
+        "Details": (_folded(table) for table in _details(data) if table.rows),
     }
+    criterion = "evaluations to the target" if ranking.timed else "final value"
     sections = {name: content for name in parts if (content := "\n".join(parts[name]))}
     links = " ".join(f'<a href="#s{i}">{name}</a>' for i, name in enumerate(sections))
     body = "\n".join(
@@ -87,13 +93,14 @@ def page(ranking: Ranking, title: str, baseline: str | None, holm: Holm) -> str:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{html.escape(title)}</h1><p>{overview(data)}</p><nav>{links}</nav>\n"
-        f"{body}\n</body></html>\n"
+        f"<body><h1>{html.escape(title)}</h1><p>{overview(data)}</p>"
+        f"<p><strong>Criterion: {criterion}.</strong> {ranking.note()} Every comparison, rank "
+        f"and finding below uses this order.</p><nav>{links}</nav>\n{body}\n</body></html>\n"
     )
 
 
 def _findings(ranking: Ranking, ranks: MeanRanks, tests: Table, factors: Table) -> Iterator[str]:
-    if said := [*findings.over_problems(ranks, _ALPHA), *findings.of_factors(factors)]:
+    if said := [*findings.over_problems(ranks), *findings.of_factors(factors)]:
         yield _list(said)
     yield findings.standings(ranking, ranks)._repr_html_()
     # The report's own tests, with its baseline and correction, say whether seeds are too few.
@@ -102,8 +109,7 @@ def _findings(ranking: Ranking, ranks: MeanRanks, tests: Table, factors: Table) 
     if warned:
         yield f"<aside><strong>Flags</strong>{_list(warned)}</aside>"
     if ranks.p_value is not None:
-        draw = partial(plots.critical_difference, ranks, alpha=_ALPHA)
-        yield _figure(draw, plots.critical_difference_height(ranks))
+        yield _figure(partial(plots.critical_difference, ranks))
         yield "<p>Left is better. A bar joins solvers that are not told apart.</p>"
     if tests.rows:
         yield "<h3>Significant differences on single problems</h3>"
@@ -116,53 +122,44 @@ def _findings(ranking: Ranking, ranks: MeanRanks, tests: Table, factors: Table) 
 
 def _effects(factors: Table) -> Iterator[str]:
     if factors.rows:
-        yield _figure(partial(plots.effects, factors), plots.effects_height(factors))
+        yield _figure(partial(plots.effects, factors))
         yield factors._repr_html_()
 
 
-def _comparison(ranking: Ranking, baseline: str | None, holm: Holm) -> Iterator[str]:
-    data, orders = ranking.data, [ranking]
-    if ranking.by == "evaluations":
-        aimed = any(info.target is not None for info in data.problems.values())
-        orders = [*orders[:aimed], Ranking(data, "value", ranking.floor)]
-        solved = sum(
-            r.evaluations_to(data.problems[r.problem].target) is not None for r in data.runs
-        )
-        if 2 * solved < len(data.runs):  # A table of evaluations would be mostly empty.
-            orders.reverse()
-    for order in orders:
-        table = each_problem.comparison(order, baseline, _ALPHA, holm)
-        shown = len(table.rows) * (1 + orders.index(order)) <= _LONGEST_OPEN_TABLE
-        yield _fold(table.title, f'<div class="scores">{table._repr_html_()}</div>', shown=shown)
+def _scores(table: Table) -> str:
+    content = f'<div class="scores">{table._repr_html_()}</div>'
+    return _fold(table.title, content, shown=len(table.rows) <= _LONGEST_OPEN_TABLE)
+
+
+def _boxes(ranking: Ranking) -> Iterator[str]:
+    data, title = ranking.data, "Box plots of the final errors"
     some = list(data.problems)[: _drawn(data)]
     draw = partial(plots.boxes, data, problems=some, floor=ranking.floor)
     key = "<p>Quartiles and range. Beside a box, k/n: only k of n runs ended feasible.</p>"
-    title = "Box plots of the final errors"
-    yield _fold(title, key + _limit(data) + _figure(draw, plots.boxes_height(data, some), title))
+    yield _fold(title, key + _limit(data) + _figure(draw, title))
 
 
-def _over_problems(ranking: Ranking, ranks: MeanRanks, baseline: str | None) -> Iterator[str]:
-    data, height = ranking.data, style.legend_height(ranking.data.solvers)
-    if ranks.problems:
+def _distributions(data: Data) -> Iterator[str]:
+    if shared := data.problems.keys() - data.partial_problems():
         errors = check_targets(None)
-        if all(data.floor(problem, 0) <= errors[0] for problem in ranks.problems):
-            yield _figure(partial(curves.ecdf, data, errors=errors, restarts=True), height)
-            yield "<p>Higher is better. Every problem has the same weight.</p>"
-        profiles = [
-            _figure(partial(curves.profile, data, relative=r), height) for r in (False, True)
-        ]
+        if all(data.floor(problem, 0) <= errors[0] for problem in shared):
+            figure = _figure(partial(curves.ecdf, data, errors=errors, restarts=True))
+            key = "<p>Higher is better. Every problem has the same weight.</p>"
+            yield _fold("Share of many targets reached", figure + key)
+        profiles = [_figure(partial(curves.profile, data, relative=r)) for r in (False, True)]
         if any(info.target is None for info in data.problems.values()):
             profiles += ["<p>A problem with no target gets one 1e-6 above the best found.</p>"]
         yield _fold("Data and performance profiles", "".join(profiles))
-    tables = [ranks.table(), ranks.posthoc(_ALPHA)]
-    tables += [] if baseline is None else [signed_ranks(ranking, baseline, _ALPHA)]
-    yield from (_fold(table.title, table._repr_html_()) for table in tables)
 
 
-def _each_problem(ranking: Ranking, tests: Table) -> Iterator[str]:
-    data = ranking.data
-    tables = [summaries.errors(data, ranking.floor), summaries.summary(data)]
-    tables += [summaries.costs(data), tests]
+def _over_problems(ranking: Ranking, ranks: MeanRanks, baseline: str | None) -> Iterator[str]:
+    tables = [ranks.table(), ranks.posthoc()]
+    if baseline is not None:
+        tables += [ranks.posthoc(baseline), signed_ranks(ranking, baseline, ALPHA)]
+    return map(_folded, tables)
+
+
+def _each_problem(data: Data, tables: list[Table]) -> Iterator[str]:
     contents = defaultdict[object, str](str)
     for table in tables:
         for problem, rows in itertools.groupby(table.rows, lambda row: row[0]):
@@ -188,15 +185,33 @@ def _convergence(data: Data, problem: str) -> Iterator[str]:
     for start in range(0, len(solvers), size):
         some = solvers[start : start + size]
         draw = partial(curves.convergence, data, problem=problem, solvers=some, band=0.5)
-        yield _figure(draw, style.legend_height(some))
+        yield _figure(draw)
 
 
-def _details(data: Data) -> Iterator[str]:
-    tables = (summaries.stages(data), summaries.failures(data), *_setup(data))
-    return (_fold(table.title, table._repr_html_()) for table in tables if table.rows)
+def _plans(data: Data) -> Iterator[str]:
+    """Show each hybrid's plans, a component to a line, and how the later differ from the first."""
+    for solver in data.solvers:
+        plans = variants.plans_of(data, solver)
+        for plan, problems in plans.items():
+            changes = variants.differences(plan, next(iter(plans)))
+            against = f"<p>Against this solver's first plan:</p>{_list(changes)}" * bool(changes)
+            names = html.escape(listing(problems, most=len(problems)))
+            content = f"<p>{names}</p>{against}<pre>{html.escape(_indented(plan))}</pre>"
+            yield _fold(f"{solver} on {data.scope(problems)}", content)
 
 
-def _setup(data: Data) -> Iterator[Table]:
+def _indented(plan: str) -> str:
+    """Begin a line at each component, indented by the brackets that are open there."""
+
+    def line_break(match: re.Match[str]) -> str:
+        before = plan[: match.start()]
+        return "\n" + "  " * (before.count("(") - before.count(")"))
+
+    return re.sub(r"(?:(?<=\()|(?<=,) )(?=(\w+=\(?)?[A-Z]\w*\()|(?<=\),) ", line_break, plan)
+
+
+def _details(data: Data) -> Iterator[Table]:
+    yield from (summaries.stages(data), summaries.failures(data))
     problems = tuple(
         (name, info.size, info.max_evaluations, info.optimum, info.target)
         for name, info in data.problems.items()
@@ -222,7 +237,7 @@ def _limit(data: Data) -> str:
     )
 
 
-def _list(sentences: list[str]) -> str:
+def _list(sentences: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{html.escape(text)}</li>' for text in sentences)}</ul>"
 
 
@@ -230,12 +245,16 @@ def _fold(name: str, content: str, *, shown: bool = False) -> str:
     return f"<details{' open' * shown}><summary>{html.escape(name)}</summary>{content}</details>"
 
 
+def _folded(table: Table) -> str:
+    return _fold(table.title, table._repr_html_())
+
+
 def _power(value: float, _: object) -> str:
     """Label a logarithmic axis in plain text, since typesetting takes half a figure's time."""
     return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
 
 
-def _figure(draw: Callable[["Axes"], None], height: float, alt: str = "") -> str:
+def _figure(draw: style.Draw, alt: str = "") -> str:
     matplotlib = require("matplotlib", "study")
     figures = require("matplotlib.figure", "study")
     picture = io.BytesIO()
@@ -243,9 +262,8 @@ def _figure(draw: Callable[["Axes"], None], height: float, alt: str = "") -> str
     settings = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
-        figure = figures.Figure(figsize=(style.WIDTH, height), layout="constrained")
-        ax = figure.subplots()
-        draw(ax)
+        figure = figures.Figure(layout="constrained")
+        figure.set_size_inches(style.WIDTH, draw(ax := figure.subplots()))
         for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
             if isinstance(axis.get_major_formatter(), matplotlib.ticker.LogFormatter):
                 axis.set_major_formatter(_power)

@@ -1,7 +1,7 @@
 """What all the figures share: their size, each solver's colour and marker, and the legend."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,32 +9,34 @@ import numpy as np
 from hybridopt.study.analysis.data import Data, Floats
 from hybridopt.support.extras import require
 from hybridopt.support.palette import COLOURS, LINES
+from hybridopt.support.validation import check_number
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
 
 # Neighbours differ in marker too, and a colour returns only with another line, so no curve depends
 # on colour alone.
 _MARKERS = "os^DvPX<>*dp"
 WIDTH = 7.5  # inches; the text is still legible when the figure is scaled to a page's width
+Draw = Callable[["Axes"], float]
+"""Draws a figure, and returns the height in inches that it needs."""
 
 
-def new_axes(height: float) -> "Axes":
-    """Return the axes of a new pyplot figure."""
-    pyplot = require("matplotlib.pyplot", "study")
-    axes: Axes = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
-    return axes
+def drawn(ax: "Axes | None", draw: Draw) -> "Axes":
+    """Draw on `ax`, or on a new pyplot figure of the right height, and return the axes."""
+    if ax is not None:
+        draw(ax)
+        return ax
+    figure = require("matplotlib.pyplot", "study").figure(layout="constrained")
+    own: Axes = figure.subplots()
+    figure.set_size_inches(WIDTH, draw(own))
+    return own
 
 
 def wrap(name: str, width: int = 28) -> str:
     """Break a long name into lines, at spaces or after the equals sign of a design's level."""
     words = [w if len(w) <= width else w.replace("=", "= ") for w in name.split(" ")]
     return textwrap.fill(" ".join(words), width, break_on_hyphens=False)
-
-
-def legend_height(solvers: Iterable[str]) -> float:
-    """Return the height in inches that a plot of these solvers needs."""
-    return max(3.9, 1.1 + sum(0.25 + 0.15 * wrap(name).count("\n") for name in solvers))
 
 
 def colour(data: Data, solver: str) -> str:
@@ -67,8 +69,24 @@ def curve(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats) -> Any:
     )[0]
 
 
-def finish(ax: "Axes", x_label: str, y_label: str, entries: list[tuple[Any, str]]) -> None:
-    """Label the axes of curves, and name these lines in a legend."""
+def band_levels(ax: "Axes", problem: str, band: float) -> list[float]:
+    """Title a figure of medians and bands, and return the quantiles that it shows."""
+    check_number("band", band, 0, 1)
+    title = textwrap.fill(f"{problem}: median and middle {band:.0%} of runs", 60)
+    ax.set_title(title, parse_math=False)
+    return [(1 - band) / 2, 0.5, (1 + band) / 2]
+
+
+def banded(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats, edges: Floats) -> Any:
+    """Draw a solver's `curve`, and shade the band between two edges."""
+    ax.fill_between(
+        x, edges[0], edges[1], step="post", color=colour(data, solver), alpha=0.13, lw=0
+    )
+    return curve(data, ax, solver, x, y)
+
+
+def finish(ax: "Axes", x_label: str, y_label: str, entries: list[tuple[Any, str]]) -> float:
+    """Label the axes of curves, name these lines in a legend, and return the height needed."""
     ax.set(xlabel=x_label, ylabel=y_label)
     low, high = ax.get_xlim()
     if ax.get_xscale() == "log" and high < 100 * low:  # too few powers of ten to read the axis by
@@ -90,3 +108,4 @@ def finish(ax: "Axes", x_label: str, y_label: str, entries: list[tuple[Any, str]
     # Names go in afterwards: a legend drops those that start with "_" and typesets "$...$".
     for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=wrap(name), parse_math=False)
+    return max(3.9, 1.1 + sum(0.25 + 0.15 * wrap(name).count("\n") for _, name in entries))

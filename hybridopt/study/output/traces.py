@@ -1,8 +1,7 @@
 """What the components recorded, over the seeds of a study."""
 
-import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,10 +13,7 @@ from hybridopt.study.running.record import RunRecord
 from hybridopt.study.wording import check_names
 from hybridopt.support.palette import LINES
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_GRID_POINTS = 200
+_GRID_POINTS = 200  # of a curve, as many as a run keeps of a trace
 Gathered: TypeAlias = dict[tuple[str, str], list[Trace]]
 """For a solver and a stage's label, a trace from each traced run; empty if it lacks the stage."""
 
@@ -40,36 +36,36 @@ def gather(data: Data, name: str, problem: str, solvers: list[str], stage: str |
         ]
         for label in dict.fromkeys(label for each in own for label in each.stage.tolist()):
             found[solver, label] = [each[each.stage == label] for each in own]
-    if stage is not None:
+    if stage is None:
+        return found
+    # A stage takes in its parts: "local" takes in "local/lattice".
+    if not (within := {k: v for k, v in found.items() if f"{k[1]}/".startswith(f"{stage}/")}):
         check_names(stage, (label for _, label in found), "stage")
-    return {key: traces for key, traces in found.items() if stage in (None, key[1])}
+    return within
 
 
 def over_seeds(
-    data: Data, ax: "Axes", name: str, problem: str, found: Gathered, band: float
-) -> None:
+    data: Data, ax: "style.Axes", name: str, problem: str, found: Gathered, band: float
+) -> float:
     """Draw the median of each solver and stage, and a band that holds a share of the runs."""
     labels, entries, drawn = list(dict.fromkeys(label for _, label in found)), [], []
+    levels = style.band_levels(ax, problem, band)
     for (solver, label), traces in found.items():
         moments = np.concatenate([each.evaluations for each in traces])
         counts = np.unique(np.linspace(moments.min(), moments.max(), _GRID_POINTS).round())
         values = np.array([_held(each, counts) for each in traces])
         shown = 2 * np.isfinite(values).sum(axis=0) >= len(traces)
-        low, median, high = curves = np.full((3, len(counts)), np.nan)
+        curves = np.full((3, len(counts)), np.nan)
         if shown.any():
-            levels = [(1 - band) / 2, 0.5, (1 + band) / 2]
             curves[:, shown] = np.nanquantile(values[:, shown], levels, 0, method="inverted_cdf")
-        line = style.curve(data, ax, solver, counts, median)
+        line = style.banded(data, ax, solver, counts, curves[1], curves[::2])
         line.set(linestyle=LINES[labels.index(label) % len(LINES)])
         line.set(markevery=np.flatnonzero(shown)[:: _GRID_POINTS // 5].tolist())
-        ax.fill_between(counts, low, high, step="post", color=line.get_color(), alpha=0.13, lw=0)
         entries.append((line, f"{solver}, {label}" if len(labels) > 1 else solver))
         drawn.append(curves.ravel())
     ax.set_yscale(scale_for(np.concatenate(drawn)))
-    title = textwrap.fill(f"{problem}: median and middle {band:.0%} of runs", 60)
-    ax.set_title(title, parse_math=False)
-    style.finish(ax, "evaluations", name, entries)
     ax.yaxis.label.set_parse_math(False)
+    return style.finish(ax, "evaluations", name, entries)
 
 
 def _held(trace: Trace, counts: Floats) -> Floats:

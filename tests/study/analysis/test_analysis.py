@@ -177,9 +177,9 @@ def test_an_effect_of_nothing_is_found_no_more_often_than_the_nominal_rate(resul
 def test_errors_are_floored_and_measured_from_the_optimum(results_of):
     results = results_of({("p", "s"): [5 - 1e-6, 5.0, 5.5, 7.0, "failed"]}, target=5.0)
     (row,) = results.errors()
-    assert [row[c] for c in ("best", "median", "worst")] == [1e-8, 0.5, math.inf]
+    assert [row[c] for c in ("best", "median", "worst")] == [0, 0.5, math.inf]
     assert row["mean"] == approx(2.5 / 4)
-    assert column(results.errors(floor=1), "mean") == [5 / 4]
+    assert column(results.errors(floor=1), "mean") == [2 / 4]
     with pytest.raises(ValueError, match="floor must be"):
         results.errors(floor=-1)
 
@@ -187,9 +187,30 @@ def test_errors_are_floored_and_measured_from_the_optimum(results_of):
 @pytest.mark.parametrize(("optimum", "flag"), [(None, "No optimum"), (9.0, "well below")])
 def test_errors_without_a_true_optimum_start_from_the_best_found(results_of, optimum, flag):
     results = results_of({("p", "a"): [2.0], ("p", "b"): [5.0]}, target=optimum)
-    assert column(results.errors(), "mean") == [1e-8, 3]
+    assert column(results.errors(), "mean") == [0, 3]
     assert "best value found" in results.errors().notes[0]
     assert flag in repr(results.flags())
+
+
+@pytest.mark.parametrize("optimum", [0.0, 79.48, -209.88, 300.0, 2900.0])
+def test_runs_that_stop_at_the_floor_have_no_error(results_of, optimum):
+    cells = {("p", "s"): [optimum + 9e-9, optimum + 2e-9]}
+    results = results_of(cells, optimum + 1e-8, optimum=optimum, stop_at_target=True)
+    assert results.comparison().rows == (("p", "0 (0)"),)
+    assert column(results.errors(), "worst") == [0]
+
+
+def test_an_offset_does_not_hide_that_an_optimum_is_wrong(results_of):
+    cells = {("p", "s"): [999.5]}
+    assert "well below" in repr(results_of(cells, 1000.0, arbitrary_offset=True).flags())
+
+
+def test_the_parts_of_a_stage_follow_it(results_of):
+    labels = ["local", "global/RegressionSearch", "local/lattice", "listing"]
+    stages = {label: {"evaluations": 5, "improvements": 1, "decrease": 1.0} for label in labels}
+    table = results_of({("p", "s"): [1.0]}, each_run=lambda run: {"stages": stages}).stages()
+    assert column(table, "stage") == [labels[i] for i in (0, 2, 1, 3)]
+    assert column(table, "evaluations") == [0.25] * 4
 
 
 def test_comparison(results_of):
@@ -206,8 +227,8 @@ def test_comparison(results_of):
     table = results_of(cells, target=0.0).comparison(baseline="mine")
     assert table.rows == (
         ("p", "1.35e1 (2.4e0)", "3.50e0 (2.4e0) +", "2.35e1 (2.4e0) -"),
-        ("q", "1.00e-8 (0)", "1.00e-8 (0) =", None),
-        ("r", "1.35e1 (2.4e0)", "1.00e-8 (0) [2/8] =", None),
+        ("q", "0 (0)", "0 (0) =", None),
+        ("r", "1.35e1 (2.4e0)", "0 (0) [2/8] =", None),
         ("total +/=/-", "", "1/2/0", "0/0/1"),
     )
     bold = [line.count("**") // 2 for line in table.to_markdown().splitlines()[2:6]]

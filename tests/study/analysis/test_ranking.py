@@ -130,19 +130,6 @@ def test_an_optimum_at_the_centre_is_flagged():
     assert "solved at once" not in flagged(results.select(problems=["shifted"]))
 
 
-def test_a_global_search_that_never_ran_is_flagged():
-    def hybrid(search):
-        return ho.Hybrid(global_search=search, local_search=ho.HookeJeeves())
-
-    solvers = {"idle": hybrid(ho.DifferentialEvolution()), "local": hybrid(None)}
-    solvers["busy"] = ho.presets.ga_sahj()
-    problem = ho.Problem(scipy.optimize.rosen, [(-5, 5)] * 4)
-    with pytest.warns(UserWarning, match="global search of idle"):
-        results = Study(problem, solvers, seeds=[0], max_evaluations=15).run()
-    (detail,) = (row["detail"] for row in results.flags() if row["flag"] == "global search unused")
-    assert "of idle got no evaluation" in detail
-
-
 def test_lost_and_missing_runs_are_flagged(results_of):
     cells = {("p", "a"): [1.0, "failed"], ("p", "b"): ["infeasible"], ("q", "a"): [1.0]}
     text = repr(results_of(cells, target=0.0).flags())

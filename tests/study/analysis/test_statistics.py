@@ -50,6 +50,77 @@ def test_mean_ranks_agree_with_scipy_and_scikit_posthocs(results_of, levels):
     assert found(results.posthoc())
 
 
+@pytest.mark.parametrize("control", [0, 2])
+def test_holms_test_against_one_control_agrees_with_scikit_posthocs(results_of, control):
+    posthocs = pytest.importorskip("scikit_posthocs")
+    values = np.random.default_rng(1).normal(size=(20, 5)) + 0.8 * np.arange(5)
+    results = results_of({(f"p{i}", str(j)): [v] for (i, j), v in np.ndenumerate(values)})
+    table = results.posthoc(str(control))
+    others = [int(solver) for solver in column(table, "solver")]
+    assert sorted([*others, control]) == list(range(5))
+    expected = posthocs.posthoc_siegel_friedman(values).to_numpy()[control, others]
+    assert column(table, "p") == approx(expected)
+    adjusted = pytest.importorskip("statsmodels.stats.multitest").multipletests(
+        expected, method="holm"
+    )
+    assert column(table, "p (Holm)") == approx(adjusted[1])
+    sides = np.where(np.array(others) < control, "better", "worse")
+    assert column(table, "verdict") == list(np.where(adjusted[0], sides, "no difference shown"))
+    assert np.abs(column(table, "z")) == approx(scipy.stats.norm.isf(expected / 2))
+    assert found(table)
+    with pytest.raises(ValueError, match="no solver named 'x'"):
+        results.posthoc("x")
+
+
+def test_without_a_correction_the_marks_are_those_of_scipys_rank_sum_test(results_of):
+    samples = {f"p{i}": (np.arange(10.0), np.arange(10) + i + 0.5) for i in range(-7, 7)}
+    results = results_of(
+        {(p, s): v for p in samples for s, v in zip("ab", samples[p], strict=True)}
+    )
+    tests = [scipy.stats.mannwhitneyu(a, b) for a, b in samples.values()]
+    marks = ["=" if test.pvalue > 0.05 else "-+"[int(test.statistic < 50)] for test in tests]
+    table = results.comparison("b", holm=None)
+    assert [cell[-1] for cell in column(table, "a")[:-1]] == marks
+    assert table.rows[-1] != results.comparison("b").rows[-1]
+    assert "no correction" in table.to_latex()
+    assert "Holm" not in repr(table) + repr(results.pairwise(holm=None))
+    assert column(results.pairwise(holm=None), "p") == approx([test.pvalue for test in tests])
+
+
+def as_instances(results_of, errors):
+    """Make results from errors by function, solver and instance. Each has another offset."""
+    offsets = np.random.default_rng(0).uniform(-1000, 1000, errors.shape[2])
+    cells = {(f"f{f} {i}", str(s)): [e + offsets[i]] for (f, s, i), e in np.ndenumerate(errors)}
+    return results_of(
+        cells,
+        each_problem=lambda name: {"instance_of": name[:2], "optimum": offsets[int(name[3:])]},
+    )
+
+
+def test_instances_are_runs_of_one_problem(results_of):
+    posthocs = pytest.importorskip("scikit_posthocs")
+    errors = np.random.default_rng(4).lognormal(size=(7, 3, 15)) * np.array([[1], [1.3], [2]])
+    results = as_instances(results_of, errors)
+    sums = np.array([scipy.stats.rankdata(each).reshape(3, 15).sum(axis=1) for each in errors])
+    table = results.ranks()
+    assert column(table, "overall p")[0] == approx(scipy.stats.friedmanchisquare(*sums.T).pvalue)
+    assert "over 7 problems" in repr(table)
+    assert "f0 (15)" in repr(table)
+    expected = posthocs.posthoc_nemenyi_friedman(sums).to_numpy()
+    for row in results.posthoc():
+        assert row["p"] == approx(expected[int(row["solver"]), int(row["rival"])])
+    leads = [scipy.stats.mannwhitneyu(each[2], each[0]).statistic - 15**2 / 2 for each in errors]
+    test = scipy.stats.wilcoxon(leads, method=scipy.stats.PermutationMethod())
+    assert column(results.signed_ranks("2"), "p")[0] == approx(test.pvalue)
+
+
+def test_one_function_proves_nothing_however_many_its_instances(results_of):
+    results = as_instances(results_of, np.ones((1, 2, 15)) * [[1], [2]])
+    assert column(results.ranks(), "overall p") == [None, None]
+    assert column(results.signed_ranks("1"), "verdict") == ["too few problems"]
+    assert not results.posthoc().rows
+
+
 def test_the_critical_difference_is_where_nemenyis_test_reaches_its_level():
     assert statistics.nemenyi(statistics.critical_difference(0.05, 24, 6), 24, 6) == approx(0.05)
     assert statistics.critical_difference(0.05, 9, 2) == approx(scipy.stats.norm.isf(0.025) / 3)

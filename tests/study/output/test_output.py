@@ -194,6 +194,31 @@ def test_the_report_opens_with_its_findings_and_folds_single_problems(results_of
 
 
 @pytest.mark.parametrize(
+    ("by", "criterion", "winner", "loser"),
+    [
+        ("evaluations", "evaluations to the target", "quick", "deep"),
+        ("value", "final value", "deep", "quick"),
+    ],
+)
+def test_a_report_names_one_winner(results_of, tmp_path, monkeypatch, by, criterion, winner, loser):
+    """Most runs miss the target. On the one problem that is solved, the two criteria disagree."""
+    monkeypatch.setattr("hybridopt.study.output.report._figure", lambda *_: "")
+    cells = {("p", "quick"): [(5, 0.9)] * 7, ("p", "deep"): [(50, 0.1)] * 7}
+    cells |= {(p, s): [3.0] * 7 for p in "qr" for s in ("quick", "deep")}
+    path = results_of(cells, 1.0, optimum=0).report(tmp_path / "r.html", baseline=loser, by=by)
+    head, *sections = path.read_text(encoding="utf-8").split("<section")
+    assert f"Criterion: {criterion}." in head
+    assert f"{winner} has the best mean rank" in sections[0]
+    assert f"{winner} against {loser}, on 3 problems: better on 1 (p)" in sections[0]
+    (row,) = re.findall(r">p</td>(.*?)</tr>", sections[1])
+    cells = dict(zip(("quick", "deep"), re.findall("<td.*?>(.*?)</td>", row), strict=True))
+    assert re.fullmatch(r"<strong>.*\+", cells[winner])
+    assert "<strong>" not in cells[loser]
+    assert ">q</td>" in sections[1]
+    assert not any(">worse<" in section for section in sections)
+
+
+@pytest.mark.parametrize(
     "cells",
     [{("p", "a"): ["failed"]}, {("p", "a"): [1.0, 2.0], ("q", "b"): ["infeasible"]}],
 )

@@ -1,0 +1,131 @@
+"""How the solvers of a study differ: in their factors, in their plans and in their runs."""
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from hybridopt.persistence.recognition import settings_in
+from hybridopt.study.analysis.data import Data
+from hybridopt.study.tables.table import Table
+from hybridopt.study.wording import listing
+
+
+def contrasts(data: Data) -> dict[tuple[str, str, str], list[tuple[str, str]]]:
+    """Return the pairs of solvers that differ in one factor, by factor, level and reference.
+
+    The reference is the base's level or, if no solver has that, the first.
+    """
+    found = defaultdict(list)
+    for unchanged, info in data.solvers.items():
+        family = {
+            name: other.levels
+            for name, other in data.solvers.items()
+            if other.base == info.base and other.levels.keys() == info.levels.keys()
+        }
+        for factor, level in info.levels.items():
+            tried = [levels[factor] for levels in family.values()]
+            if level != (info.base[factor] if info.base[factor] in tried else tried[0]):
+                continue
+            for changed, levels in family.items():
+                if [name for name in levels if levels[name] != info.levels[name]] == [factor]:
+                    found[factor, levels[factor], level].append((changed, unchanged))
+    factors = list(dict.fromkeys(f for info in data.solvers.values() for f in info.levels))
+    return dict(sorted(found.items(), key=lambda item: factors.index(item[0][0])))
+
+
+def plans_of(data: Data, solver: str) -> dict[str, list[str]]:
+    """Return the problems on which a solver ran each of its plans."""
+    found = defaultdict(list)
+    for problem in data.problems:
+        for plan in dict.fromkeys(r.plan for r in data.cells.get((problem, solver), ()) if r.plan):
+            found[plan].append(problem)
+    return found
+
+
+def plans(data: Data) -> Table:
+    """Tabulate what each hybrid resolved to."""
+    rows = tuple(
+        (solver, "; ".join(problems), plan)
+        for solver in data.solvers
+        for plan, problems in plans_of(data, solver).items()
+    )
+    note = "Outside solvers, failed runs and runs that an earlier release saved have no plan."
+    return Table("Plans", ("solver", "problems", "plan"), rows, (note,))
+
+
+@functools.lru_cache(maxsize=1024)  # most problems share a plan, and parsing it is slow
+def differences(plan: str, other: str, besides: str | None = None) -> tuple[str, ...]:
+    """Say how a plan differs from another, outside the part at the path `besides`.
+
+    A part of another class is named once, without its settings.
+    """
+    ours, theirs = _settings(plan), _settings(other)
+    # A repr may not show the inside of a part. Then that whole part stands for the factor.
+    shown = [path for path in ours if besides is not None and _within(besides, path)]
+    found, passed = [], shown[-1:]
+    for path in ours | theirs:
+        new, old = ours.get(path, "absent"), theirs.get(path, "absent")
+        lists = new.endswith(" items") and old.endswith(" items")  # whose items say more
+        if new != old and not lists and not any(_within(path, part) for part in passed):
+            found.append(f"{path or 'the solver'} is {new}, not {old}")
+            passed.append(path)
+    return tuple(found)
+
+
+def _settings(plan: str) -> dict[str, Any]:
+    return {re.sub(r"\[(\d+)\]", r".\1", path): label for path, label in settings_in(plan).items()}
+
+
+def _within(path: str, part: str) -> bool:
+    return not part or f"{path}.".startswith(f"{part}.")
+
+
+def side_effects(data: Data) -> Iterator[str]:
+    """Name each variant whose plan differs from its reference's in more than their one factor."""
+    for (factor, *_), pairs in contrasts(data).items():
+        for changed, unchanged in pairs:
+            path, found = data.solvers[changed].paths.get(factor), defaultdict(list)
+            for problem in data.problems if path else ():
+                cells = (data.cells.get((problem, solver), ()) for solver in (changed, unchanged))
+                new, old = (next((run.plan for run in cell if run.plan), "") for cell in cells)
+                if new and old and (others := differences(new, old, path)):
+                    found[others].append(problem)
+            for others, problems in found.items():
+                yield (
+                    f"{changed} differs from {unchanged} in more than {factor} on "
+                    f"{data.scope(problems)}: {'; '.join(others)}."
+                )
+
+
+def identical(data: Data) -> Iterator[str]:
+    """Name the solvers that evaluated the same points with every seed that they share."""
+    twins = {problem: _twins(data, problem) for problem in data.problems}
+    for group in dict.fromkeys(tuple(group) for groups in twins.values() for group in groups):
+        problems = [p for p in twins if any(set(group) <= set(each) for each in twins[p])]
+        yield (
+            f"On {data.scope(problems)}, these solvers made the same runs, point for point, so "
+            f"their differences had no effect: {listing(group, most=len(group))}."
+        )
+
+
+def _twins(data: Data, problem: str) -> list[list[str]]:
+    """Return the groups of solvers whose runs on a problem are the same."""
+    courses = {
+        solver: {run.seed: run.courses[-1:] for run in cell}
+        for solver, cell in data.cells_on(problem).items()
+    }
+
+    def same(a: str, b: str) -> bool:
+        seeds = courses[a].keys() & courses[b].keys()
+        agree = all(courses[a][seed] == courses[b][seed] for seed in seeds)
+        return agree and any(courses[a][seed] for seed in seeds)  # A failed run has no digest.
+
+    groups: list[list[str]] = []
+    for solver in courses:
+        group = next((each for each in groups if all(same(solver, s) for s in each)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(solver)
+    return [group for group in groups if len(group) > 1]
