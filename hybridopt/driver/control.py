@@ -17,7 +17,8 @@ from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
 from hybridopt.driver.starts import warm_points
 from hybridopt.persistence.checkpoint import Checkpoint
-from hybridopt.persistence.identity import Call, forget_state, identify, recognise
+from hybridopt.persistence.identity import forget_state, identify, recognise
+from hybridopt.persistence.recognition.probes import Call
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
 from hybridopt.support import deadline

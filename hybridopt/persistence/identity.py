@@ -1,12 +1,13 @@
 """Telling whether a checkpoint belongs to this run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from hybridopt.persistence import recognition
 from hybridopt.persistence.checkpoint import Checkpoint
+from hybridopt.persistence.recognition import code, probes, settings
+from hybridopt.persistence.recognition.probes import Call
 from hybridopt.records.log import Log
 from hybridopt.records.outcome import Outcome, Record
 from hybridopt.statement import Problem
@@ -14,7 +15,6 @@ from hybridopt.statement.space import Space
 from hybridopt.support.notices import warn
 from hybridopt.support.types import Array
 
-Call: TypeAlias = Callable[[Array], Outcome]
 Told: TypeAlias = Callable[[Array, float], Outcome]
 _DANGEROUS = ("TimeoutError", "BrokenProcessPool")
 _FORCE = 'Give a new path for a new run or, if the logged values hold here, resume="force".'
@@ -24,21 +24,21 @@ def identify(
     solver: object, problem: Problem, seed: int, warm: Array, *, cache: bool, batch_size: int | None
 ) -> dict[str, Any]:
     """Describe a run as JSON data."""
-    functions = recognition.functions_of(problem)
+    functions = code.functions_of(problem)
     return {
-        "release": recognition.release(),
+        "release": settings.release(),
         "seed": seed,
         "variables": problem.region.size,
         "settings": {
-            **recognition.declared(problem),
+            **settings.declared(problem),
             "name": problem.name,
-            "warm_start": recognition.digest_of_arrays(warm) if len(warm) else None,
+            "warm_start": settings.digest_of_arrays(warm) if len(warm) else None,
             "cache": bool(cache),
         },
         "batch_size": batch_size,
-        "solver": {"repr": repr(solver), "settings": recognition.settings_of(solver)},
+        "solver": {"repr": repr(solver), "settings": settings.settings_of(solver)},
         "called": [getattr(each, "__name__", type(each).__name__) for each in functions],
-        "source": recognition.source_of(functions),
+        "code": {**_modules(), **code.of_problem(problem), **code.of_solver(solver)},
         "forced": 0,  # how many evaluations the user has vouched for
     }
 
@@ -67,7 +67,7 @@ def recognise(
     records = [record for each in file.segments for record in each.records.values()]
     if resume == "force":
         return {**run, "forced": len(records)}
-    if change := recognition.changed_settings(saved.get("settings", {}), run["settings"]):
+    if change := settings.changed_settings(saved.get("settings", {}), run["settings"]):
         raise file.refusal(f"is from another problem or run: {change}. {_FORCE}")
     if saved["seed"] != run["seed"]:
         raise file.refusal(
@@ -75,7 +75,7 @@ def recognise(
             "or give a new path for a new run."
         )
     solver = saved.get("solver", {})
-    reset = _changed_solver(solver, run["solver"])
+    reset = settings.changed_solver(solver, run["solver"])
     if (size := saved.get("batch_size")) != run["batch_size"]:
         reset = f"it differs in batch_size ({size}, now {run['batch_size']})"
     if reset and resume == "replay":
@@ -83,33 +83,40 @@ def recognise(
             f"is from another configuration, or from other defaults: {reset}. Give a new path for "
             'a new run or, to keep its evaluations and go on from the best, resume="continue".'
         )
-    settings = recognition.carried(solver.get("settings", {}), run["solver"]["settings"])
+    carried = settings.carried(solver.get("settings", {}), run["solver"]["settings"])
     run = {
         **run,
-        "solver": {**run["solver"], "settings": settings},
+        "solver": {**run["solver"], "settings": carried},
+        "code": {**_modules(saved.get("code", ())), **run["code"]},
         "forced": saved.get("forced", 0),
     }
     if verify:
         _check_functions(file, run, problem, call, told, records[run["forced"] :])
     else:  # A later check is still to see any change.
-        run.update({key: saved[key] for key in ("called", "source") if key in saved})
+        run.update({key: saved[key] for key in ("called", "code") if key in saved})
+    if saved.get("release") != run["release"]:
+        warn(
+            f"The checkpoint {file.path} is from another release of hybridopt, whose algorithms "
+            "may differ. Its values are kept."
+        )
     if reset:
         warn(f"The checkpoint {file.path} is from another configuration: {reset}. Going on.")
     return run
 
 
 def forget_state(file: Checkpoint, solver: object) -> None:
-    """See that what the solver changed in itself during the run is not taken for a setting."""
+    """Note what the run has imported, and that what the solver changed in itself is no setting."""
     run: Any = file.run
-    settings = recognition.steady(run["solver"]["settings"], solver)
-    if settings != run["solver"]["settings"]:
-        file.write_run({**run, "solver": {**run["solver"], "settings": settings}})
+    steady = {**run["solver"], "settings": settings.steady(run["solver"]["settings"], solver)}
+    if (now := {**run, "solver": steady, "code": {**_modules(), **run["code"]}}) != run:
+        file.write_run(now)
 
 
-def _changed_solver(then: dict[str, Any], now: dict[str, Any]) -> str | None:
-    if "settings" in then:
-        return recognition.changed_settings(then["settings"], now["settings"])
-    return recognition.changed_repr(then.get("repr", now["repr"]), now["repr"])
+def _modules(saved: Iterable[str] = ()) -> code.Digests:
+    """Digest the modules that are loaded, and those that the saved run loaded on its way."""
+    return {
+        name: code.of_module(name) for name in [*code.user_modules(), *saved] if " " not in name
+    }
 
 
 def _check_functions(
@@ -121,12 +128,13 @@ def _check_functions(
     records: list[Record],
 ) -> None:
     saved: Any = file.run
-    failed = [each for each in records if not np.isfinite(recognition.flat(each.outcome)).all()]
-    records = [each for each in records if np.isfinite(recognition.flat(each.outcome)).all()]
-    verdict = recognition.Verdict()
+    failed = [each for each in records if not np.isfinite(probes.flat(each.outcome)).all()]
+    records = [each for each in records if np.isfinite(probes.flat(each.outcome)).all()]
+    verdict = probes.Verdict()
     if records and (call is not None or (problem.nonlinear and problem.simulation is None)):
-        probes = _probes(problem, records)
-        verdict = recognition.compare(problem, probes, call or _with_told(told, probes))
+        some = _probes(problem, records)
+        funs = {x.tobytes(): values[0] for x, values in some}
+        verdict = probes.compare(problem, some, call or (lambda x: told(x, funs[x.tobytes()])))
     if verdict.change:
         raise file.refusal(f"is from another problem: {verdict.change}. {_FORCE}")
     if verdict.noisy or (records and call is None):
@@ -137,18 +145,18 @@ def _check_functions(
             "so they cannot be checked, and are kept. If the problem has changed, give a new path."
         )
     elif failed and call is not None:
-        _check_failures(file, failed, call)
-    if change := recognition.changed_source(saved.get("source", run["source"]), run["source"]):
+        _check_failures(file, problem, failed, call)
+    if change := code.change(saved.get("code", {}), run["code"]):
         warn(
             f"Since the checkpoint {file.path} was written, {change}. Its values are kept, as "
             "none that could be checked has changed. If others may have, give a new path."
         )
 
 
-def _check_failures(file: Checkpoint, failed: list[Record], call: Call) -> None:
+def _check_failures(file: Checkpoint, problem: Problem, failed: list[Record], call: Call) -> None:
     """Warn if failed evaluations might succeed today. Those that hung or killed are not tried."""
     safe = [each for each in failed if not (each.outcome[2] or "").startswith(_DANGEROUS)]
-    if safe and not recognition.still_fails(safe[0].x, call):
+    if safe and probes.retry(safe[0].x, problem, call).mended:
         doubt = "though the first of them succeeds today"
     elif len(safe) < len(failed):
         doubt = f"including {len(failed) - len(safe)} that timed out or ended a worker"
@@ -160,15 +168,11 @@ def _check_failures(file: Checkpoint, failed: list[Record], call: Call) -> None:
     )
 
 
-def _probes(problem: Problem, records: list[Record]) -> list[recognition.Probe]:
+def _probes(problem: Problem, records: list[Record]) -> list[probes.Probe]:
     log = Log(problem, Space(problem.region))
     for x, _, (fun, values, _) in records:
         log.append(x, log.admits(x), 0, fun, values)
-    chosen = recognition.pick(log.given[: log.count], log.fun[: log.count], log.improvements[-1])
-    return [(records[each].x, recognition.flat(records[each].outcome)) for each in chosen]
-
-
-def _with_told(told: Told, probes: list[recognition.Probe]) -> Call:
-    """The objective's values were told, but the constraints are functions that can be checked."""
-    funs = {x.tobytes(): values[0] for x, values in probes}
-    return lambda x: told(x, funs[x.tobytes()])
+    chosen = probes.pick(
+        problem, log.given[: log.count], log.fun[: log.count], log.improvements[-1]
+    )
+    return [(records[each].x, probes.flat(records[each].outcome)) for each in chosen]

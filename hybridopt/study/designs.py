@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from hybridopt.persistence.recognition import digest, settings_of
+from hybridopt.persistence.recognition.settings import digest, settings_of
 
 _Solver = TypeVar("_Solver")
 _LONGEST_LABEL = 80

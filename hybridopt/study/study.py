@@ -14,16 +14,17 @@ import attrs
 from hybridopt.driver.options import check_choice, check_timeout
 from hybridopt.driver.pool import check_workers
 from hybridopt.hybrid import Hybrid
-from hybridopt.persistence import recognition
+from hybridopt.persistence.recognition import code, settings
 from hybridopt.statement import Problem
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.flags import unused_parts
 from hybridopt.study.designs import VariantName, describe
 from hybridopt.study.results import Results
-from hybridopt.study.running.record import Live, ProblemInfo, RunRecord, SolverInfo
+from hybridopt.study.running.execution import StudyExecution
+from hybridopt.study.running.noise import warn_of_repeated_noise
+from hybridopt.study.running.record import Key, Live, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.review import Review
 from hybridopt.study.running.runner import Runner
-from hybridopt.study.running.sitting import Key, Sitting
 from hybridopt.study.running.store import Store
 from hybridopt.study.running.task import Task
 from hybridopt.study.wording import count, listing
@@ -132,14 +133,16 @@ class Study:
                 at three saved points, and by making one run of each solver again. Settings and
                 declared numbers are always compared.
         """
-        with (
-            self._runner(workers, executor) as runner,
-            self._sitting(runner, directory, retry_failed, verify, warn) as sitting,
-        ):
-            missing = self._missing(sitting.runs.values())
-            with progress_bar(progress, len(sitting.runs), len(missing)) as advance:
-                sitting.get(missing, advance)
-        return self._results(sitting, saved=directory is not None)
+        with handing_over_runs() as executions:
+            with (
+                self._runner(workers, executor) as runner,
+                self._execution(runner, directory, retry_failed, verify, warn) as execution,
+            ):
+                executions.append(execution)
+                missing = [key for key in self._keys() if key not in execution.runs]
+                with progress_bar(progress, len(execution.runs), len(missing)) as advance:
+                    execution.get(missing, advance)
+            return self._results(execution, saved=directory is not None)
 
     def __repr__(self) -> str:
         return (
@@ -152,14 +155,14 @@ class Study:
         return Runner(self._problems, processes, executor)
 
     @contextlib.contextmanager
-    def _sitting(
+    def _execution(
         self,
         runner: Runner,
         directory: str | os.PathLike[str] | None,
         retry_failed: bool,
         verify: bool,
         tell: Callable[[str], None],
-    ) -> Iterator[Sitting]:
+    ) -> Iterator[StudyExecution]:
         """Take up the saved runs that still hold, and `tell` of those that do not."""
         check_choice("verify", verify, True, False)
         runner.take(self._solvers)
@@ -169,41 +172,28 @@ class Study:
             "problem": self._problem_infos(),
             "solver": {str(name): _solver_info(name, each) for name, each in self._solvers.items()},
         }
-        runs: list[RunRecord] = []
-        save = None
+        execution = StudyExecution(infos, runner, self._task)
         if store is not None:
-            review = Review(
-                store,
-                infos,
-                runner if verify else None,
-                self._task,
-                {"timeout": self._timeout, "on_error": self._on_error},
-            )
-            infos, runs, save = review.infos, review.kept(), review.save
-            runs = [
-                r
-                for r in runs
-                if r.seed in self._seeds and not (retry_failed and (r.failed or r.skipped))
-            ]
-            review.explain(self._missing(runs), runs, self._unnamed, tell)
-            runs = self._traced(runs) if self._trace else runs
-            store.declare(infos)
-        sitting = Sitting(infos, runs, runner, self._task, save)
+            review = Review(store, infos, self._keys(), runner if verify else None, self._task)
+            runs = [r for r in review.kept() if not (retry_failed and (r.failed or r.skipped))]
+            for message in review.explain(runs, self._unnamed):
+                tell(message)
+            saved = {run._key: run for run in (self._traced(runs) if self._trace else runs)}
+            review.commit()
+            execution = StudyExecution(review.infos, runner, self._task, saved, review.save)
         try:
-            yield sitting
-        except OSError as error:
-            vars(error)["results"] = Results(_data(sitting))
-            error.add_note("hybridopt: the runs so far are this exception's `results`.")
-            raise
+            yield execution
         finally:
-            infos["solver"].update(changed := self._without_state(infos["solver"]))
+            solvers = execution.infos["solver"]
+            solvers.update(changed := self._without_state(solvers))
             if changed and store is not None:
                 with contextlib.suppress(OSError):
                     store.declare({"solver": changed})
 
-    def _results(self, sitting: Sitting, *, saved: bool) -> Results:
-        results = Results(data := _data(sitting))
+    def _results(self, execution: StudyExecution, *, saved: bool) -> Results:
+        results = Results(data := _data([execution]))
         _warn_of_failures(results, saved=saved)
+        warn_of_repeated_noise(data.problems, data.runs)
         for notes in unused_parts(data).values():
             warn(" ".join(notes))
         return results
@@ -243,13 +233,9 @@ class Study:
             warn(f"Making {count(lacking, 'saved run')} again, to get traces.")
         return kept
 
-    def _missing(self, runs: Iterable[RunRecord]) -> list[Key]:
-        have = {(run.problem, run.solver, run.seed) for run in runs}
+    def _keys(self) -> list[Key]:
         # Seed by seed, so that a study which is cut short has treated every solver alike.
-        cases = (
-            (p, s, seed) for seed in self._seeds for p in self._problems for s in self._solvers
-        )
-        return [case for case in cases if case not in have]
+        return [(p, s, seed) for seed in self._seeds for p in self._problems for s in self._solvers]
 
     def _problem_infos(self) -> dict[str, ProblemInfo]:
         return {name: self._problem_info(name) for name in self._problems}
@@ -271,33 +257,49 @@ class Study:
             arbitrary_offset=None if name in self._inherited_targets else problem.arbitrary_offset,
             live=Live(problem, self._timeout),
         )
-        settings = {**info.rules, **recognition.declared(problem)}
-        functions = recognition.functions_of(problem) + [problem.noise_free] * info.noise_free
-        return attrs.evolve(info, **_identity(settings, functions))
+        declared = {**info.rules, **settings.declared(problem)}
+        return attrs.evolve(info, **_identity(declared, code.of_problem(problem)))
 
     def _without_state(self, infos: dict[str, SolverInfo]) -> dict[str, SolverInfo]:
         """Return the solvers that changed in running, with what changed no longer a setting."""
         changed = {}
         for name, info in infos.items():
             before = info.facts.get("settings", {})
-            if (settings := recognition.steady(before, self._solvers[name])) != before:
-                changed[name] = attrs.evolve(info, facts={**info.facts, "settings": settings})
+            if (steady := settings.steady(before, self._solvers[name])) != before:
+                changed[name] = attrs.evolve(info, facts={**info.facts, "settings": steady})
         return changed
 
 
-def _data(sitting: Sitting) -> Data:
-    return Data(sitting.infos["problem"], sitting.infos["solver"], sitting.runs.values())
+@contextlib.contextmanager
+def handing_over_runs() -> Iterator[list[StudyExecution]]:
+    """Give a list for executions, whose runs become the `results` of any exception."""
+    executions: list[StudyExecution] = []
+    try:
+        yield executions
+    except BaseException as error:
+        vars(error)["results"] = results = Results(_data(executions))
+        if results.runs:
+            error.add_note("hybridopt: the runs so far are this exception's `results`.")
+        raise
+
+
+def _data(executions: list[StudyExecution]) -> Data:
+    problems, solvers = (
+        {name: info for each in executions for name, info in each.infos[kind].items()}
+        for kind in ("problem", "solver")
+    )
+    return Data(problems, solvers, (run for each in executions for run in each.runs.values()))
 
 
 def _solver_info(name: str, solver: _Solver) -> SolverInfo:
     design: dict[str, Any] = vars(name) if isinstance(name, VariantName) else {}
-    identity = _identity(recognition.settings_of(solver), solver)
+    identity = _identity(settings.settings_of(solver), code.of_solver(solver))
     return SolverInfo(configuration=describe(solver), **identity, **design)
 
 
-def _identity(settings: dict[str, Any], functions: object) -> dict[str, Any]:
-    facts = {"settings": settings, "source": recognition.source_of(functions)}
-    return {"key": recognition.digest(facts), "facts": facts}
+def _identity(values: settings.Settings, digests: code.Digests) -> dict[str, Any]:
+    facts = {"settings": values, "code": digests}
+    return {"key": settings.digest(facts), "facts": facts}
 
 
 def _check_name(name: object, what: str) -> None:

@@ -186,7 +186,7 @@ def test_a_mended_objective_is_checked_and_resumes_with_one_warning(path):
     assert caught.value.result.nfev == 2
     mended = Recorder(bowl)
     keywords = {"seed": 0, "warm_start": [[0, 0, 0], [1, 0, 0], [-1, 0, 0]]}
-    with pytest.warns(UserWarning, match="source of .* has changed"):
+    with pytest.warns(UserWarning, match="code of .* has changed"):
         run(path, box(mended), CLOUD, **keywords)
     assert len(mended.calls) == 2 + 58
     with warnings.catch_warnings(action="error"):

@@ -139,3 +139,16 @@ def test_mistakes_are_named_before_any_run(space, keywords, words):
     with pytest.raises((TypeError, ValueError), match=words):
         run(space=space, **keywords)
     assert not MADE
+
+
+def test_ctrl_c_hands_over_the_runs_of_every_batch():
+    def objective(x):
+        if len(MADE) > 25:
+            raise KeyboardInterrupt
+        return abs(x[0] - 0.3)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run(ho.Problem(objective, [(0, 1)]), max_runs=60)
+    results = caught.value.results
+    assert sorted((run.x[0], run.seed) for run in results.runs) == sorted(MADE[:25])
+    assert "base" in results.solvers

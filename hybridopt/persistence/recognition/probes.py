@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hybridopt.records.outcome import Outcome
-from hybridopt.statement import Problem
+from hybridopt.statement import Choice, Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array
 
@@ -16,16 +16,22 @@ _OF_LARGEST = 1e-14  # where terms cancel: of the function's largest value at an
 _OF_TOLERANCE = 1e-7  # likewise, for a constraint that is near zero at all of them
 _SINGLE_PRECISION = 1e-5  # whose last digits depend on the size of a vectorised batch
 _BEYOND_NOISE = 1e6  # times the gap between two draws, which a third exceeds once in as many
+_MOST_FOR_CHOICES = 50  # further points: more see more values of a Choice, and each costs a call
 
+Call: TypeAlias = Callable[[Array], Outcome]
 Probe: TypeAlias = tuple[Array, Array]
 """A point, and the objective's value there followed by the constraints'."""
 
 
 class Verdict(NamedTuple):
-    """What a check found: how the saved work differs, if it does; or that no check can tell."""
+    """What a check found: how the saved work differs, if it does; or that no check can tell.
+
+    `mended` says that a point whose evaluation failed succeeds today.
+    """
 
     change: str | None = None
     noisy: bool = False
+    mended: bool = False
 
 
 def flat(outcome: Outcome) -> Array:
@@ -33,19 +39,28 @@ def flat(outcome: Outcome) -> Array:
     return np.concatenate([[outcome[0]], *(outcome[1] or ())])
 
 
-def pick(points: Array, funs: Array, best: int) -> list[int]:
+def pick(problem: Problem, points: Array, funs: Array, best: int) -> list[int]:
     """Return the positions of the best point, one of middling value, and the farthest from both.
 
-    The best alone would not do: at a minimum of zero, no weight of a term shows.
+    The best alone would not do: at a minimum of zero, no weight of a term shows. Further points
+    follow, until each value that a `Choice` has in `points` is at one of them.
     """
     middling = int(np.argsort(funs, kind="stable")[len(funs) // 2])
     spans = np.ptp(points, axis=0)
     spans[spans == 0] = 1
     apart = [(np.abs(points - points[each]) / spans).sum(axis=1) for each in (best, middling)]
-    return list(dict.fromkeys([best, middling, int(np.minimum(*apart).argmax())]))
+    chosen = list(dict.fromkeys([best, middling, int(np.minimum(*apart).argmax())]))
+    kinds = problem._naming.kinds if problem._naming else ()
+    choices = points[:, [i for i, kind in enumerate(kinds) if isinstance(kind, Choice)]]
+    unseen = (choices[:, None] != choices[chosen]).all(axis=1)
+    for _ in range(_MOST_FOR_CHOICES):
+        if unseen.any():
+            chosen.append(int(unseen.sum(axis=1).argmax()))
+            unseen &= choices != choices[chosen[-1]]
+    return chosen
 
 
-def compare(problem: Problem, saved: Sequence[Probe], call: Callable[[Array], Outcome]) -> Verdict:
+def compare(problem: Problem, saved: Sequence[Probe], call: Call) -> Verdict:
     """Call the functions at each saved point, and once more where they disagree with it."""
     if problem.noisy:
         return Verdict(noisy=True)
@@ -69,12 +84,12 @@ def compare(problem: Problem, saved: Sequence[Probe], call: Callable[[Array], Ou
     return Verdict()
 
 
-def still_fails(x: Array, call: Callable[[Array], Outcome]) -> bool:
-    """Call the functions at a point whose evaluation failed, and say whether it does again."""
+def retry(x: Array, problem: Problem, call: Call) -> Verdict:
+    """Call the functions at a point whose evaluation failed."""
     try:
-        return not np.isfinite(flat(call(x))).all()
+        return Verdict(mended=bool(np.isfinite(flat(call(x))).all()))
     except Exception:
-        return True
+        return Verdict()
 
 
 def _dwarfs(then: Array, first: Array, second: Array) -> bool:

@@ -97,6 +97,11 @@ def settings_of(value: object, *, by_identity: bool = False) -> Settings:
 
     Functions, and objects that show no state, count by name or, if asked, by identity.
     """
+    return {path: label for path, label, _ in parts_of(value, by_identity=by_identity)}
+
+
+def parts_of(root: object, *, by_identity: bool = False) -> Iterator[tuple[str, str, Any]]:
+    """Yield the path, the label and the value of each setting."""
 
     def walk(path: str, value: Any, above: tuple[int, ...], depth: int) -> Iterator[Any]:
         label, parts = _split(value)
@@ -109,11 +114,11 @@ def settings_of(value: object, *, by_identity: bool = False) -> Settings:
         above = (*above, id(value))
         inner = [e for k, part in (parts or {}).items() for e in walk(path + k, part, above, depth)]
         if len(parts or ()) > _LONGEST:
-            label, inner = f"{label} {digest(inner)}", []
-        yield path.removeprefix("."), label
+            label, inner = f"{label} {digest([each[:2] for each in inner])}", []
+        yield path.removeprefix("."), label, value
         yield from inner
 
-    return dict(walk("", value, (), 0))
+    return walk("", root, (), 0)
 
 
 def _split(value: Any) -> tuple[str, dict[str, Any] | None]:
@@ -185,9 +190,18 @@ def bound_to(function: Any) -> dict[str, Any]:
     return parts
 
 
-def changed_repr(then: str, now: str) -> str | None:
-    """Like `changed_settings` for reprs, which are all that the first release saved of solvers."""
-    return changed_settings(settings_in(then), settings_in(now))
+def changed_solver(then: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """Compare two solvers by their "settings" or, for the first release, by their "repr"."""
+    if "settings" in then and "settings" in now:
+        return changed_settings(then["settings"], now["settings"])
+    return changed_settings(_shown(then), _shown(now))
+
+
+def _shown(solver: Mapping[str, Any]) -> Settings:
+    """Return the settings in a repr, with each "auto" replaced by the value that it acts as."""
+    shown = settings_in(solver["repr"]) if "repr" in solver else {}
+    automatic = tuple(path for path, label in shown.items() if label == "'auto'")
+    return shown | {k: v for k, v in solver.get("settings", {}).items() if k.startswith(automatic)}
 
 
 def settings_in(text: str) -> Settings:

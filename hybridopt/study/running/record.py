@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from hybridopt.records import Trace
 from hybridopt.statement import Problem
 
+Key: TypeAlias = tuple[str, str, int]
+"""A run's problem, solver and seed."""
 _same_array = attrs.cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
 
 
@@ -54,7 +56,7 @@ class Live:
 class ProblemInfo:
     """A problem as a study posed it.
 
-    `key` tells the versions of a name apart in a folder. `facts` holds its "settings" and "source".
+    `key` tells the versions of a name apart in a folder. `facts` holds its "settings" and "code".
     `draws` is 0 unless the problem is noisy, and `noise_free` says whether it has that function.
     `arbitrary_offset` is None if the target was set by a release that did not know of offsets.
     """
@@ -174,6 +176,10 @@ class RunRecord:
     checks: Mapping[str, Any] = attrs.field(
         factory=dict, validator=attrs.validators.instance_of(dict), eq=False, repr=False
     )
+
+    @property
+    def _key(self) -> Key:
+        return self.problem, self.solver, self.seed
 
     @property
     def failed(self) -> bool:

@@ -1,5 +1,6 @@
 """Deciding which of a folder's runs the same study would give again today."""
 
+import functools
 import itertools
 import math
 import uuid
@@ -10,31 +11,30 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from hybridopt.persistence import recognition
+from hybridopt.persistence.recognition import code, probes, settings
 from hybridopt.study.running import sameness
-from hybridopt.study.running.record import RunRecord
+from hybridopt.study.running.record import Key, RunRecord
 from hybridopt.study.running.runner import Runner
-from hybridopt.study.running.sitting import Key
-from hybridopt.study.running.store import Store, Version
-from hybridopt.study.running.task import Job, Retrying, Task, versions
+from hybridopt.study.running.store import Pair, Store, Version
+from hybridopt.study.running.task import Check, Job, Task, versions
+from hybridopt.study.wording import listing
 
 _T = TypeVar("_T")
-_Steps: TypeAlias = Generator[tuple[Any, Job], Any, _T]
-"""A check, which yields a name for each job that it needs and the job, and gets the answer."""
-_Check: TypeAlias = Callable[[Version], _Steps["_Finding"]]
-_MOST_NAMED = 10
+_Steps: TypeAlias = Generator[dict[Any, Job], list[Any], _T]
+"""A check, which yields the jobs that it needs by name, and gets their answers."""
 _FIRST_KEY_LENGTH = 32  # which marks a version from format 1, even once it has been given facts
 _ANEW = "If anything has changed, use a new name or directory."
-_NOISY = f"though their values are noisy, and so cannot be checked. {_ANEW}"
-_UNREPEATABLE = f"though a seed does not repeat them, so that they cannot be checked. {_ANEW}"
-_ELSEWHERE = (
-    "though they take another course today: they were made with other versions of the packages, "
-    f"or on another processor. {_ANEW}"
-)
+_NOISY = "their values are noisy"
+_UNREPEATABLE = "a seed does not repeat them"
+_ELSEWHERE = "they were made with other versions of the packages, or on another processor"
+_TO_KEEP = "If the edit does not affect them, stop this call and pass verify=False to keep them"
 
 
 class _Finding(NamedTuple):
-    """How saved runs differ from today's, if they do; or the lineage that today's carry on."""
+    """How saved runs differ from today's, if they do; or the lineage that today's carry on.
+
+    `doubt` says why no test is possible.
+    """
 
     change: str | None = None
     lineage: str | None = None
@@ -42,10 +42,10 @@ class _Finding(NamedTuple):
     tested: bool = True
 
 
-class _Choice(NamedTuple):
+class _Match(NamedTuple):
     info: Any
     finding: _Finding
-    superseded: str | None  # why the version that was current is not the one chosen
+    superseded: _Finding | None  # why the version that was current is not the one chosen
 
 
 class Review:
@@ -57,190 +57,257 @@ class Review:
     Args:
         store: The folder.
         today: For "problem" and for "solver", the study's by name.
+        wanted: The runs that the study consists of.
         runner: Does the checks where the runs would be made; `None` to make none.
         task: Returns today's task for a problem, a solver and a seed.
-        rules: The study's "timeout" and "on_error".
     """
 
     def __init__(
         self,
         store: Store,
         today: Mapping[str, Mapping[str, Any]],
+        wanted: Iterable[Key],
         runner: Runner | None,
         task: Callable[[str, str, int], Task],
-        rules: Mapping[str, Any],
     ) -> None:
-        self._store, self._today, self._runner = store, today, runner
-        self._task, self._rules, self._timeout = task, rules, rules["timeout"]
+        self._store, self._today, self._runner, self._task = store, today, runner, task
+        self._wanted = set(wanted)
+        self._rules = task(*min(self._wanted))  # whose timeout and on_error are those of all
+        self._modules, self._digest = code.user_modules(), functools.cache(code.of_module)
+        self._saved_code = functools.cache(store.code)
+        self._written: dict[Pair, code.Digests] = {}
         self._mended: set[str] = set()
         self._answers: dict[Any, Any] = {}
-        self._refuted: dict[Version, str] = {}
-        self._chosen: dict[str, dict[str, _Choice]] = {}
+        self._refuted: dict[Version, _Finding] = {}
+        self._chosen: dict[str, dict[str, _Match]] = {}
         known = None
         while known != len(self._refuted):  # A solver's run may show that a problem has changed.
             known = len(self._refuted)
-            for kind, check in (("problem", self._probe), ("solver", self._replay)):
-                steps = {name: self._choose(kind, name, check) for name in today[kind]}
-                self._chosen[kind] = self._together(steps)
+            for kind in today:
+                self._chosen[kind] = self._together({n: self._choose(kind, n) for n in today[kind]})
         self.infos = {k: {n: c.info for n, c in v.items()} for k, v in self._chosen.items()}
         self._new_lineage = uuid.uuid4().hex[:8]
 
     def kept(self) -> list[RunRecord]:
-        """Return the saved runs that still hold."""
-        pairs = itertools.product(self._versions("problem"), self._versions("solver"))
-        return [run for pair in pairs for run in self._store.runs(*pair) if self._holds(run)]
+        """Return the wanted runs that are saved and still hold."""
+        kept = []
+        for pair in self._pairs():
+            edited = self._runner is not None and self._edit(pair, "solver")
+            # The edit may well be the cure for a run that failed.
+            kept += [run for run in self._store.runs(*pair) if not (edited and run.failed)]
+        return [run for run in kept if run._key in self._wanted and self._holds(run)]
+
+    def commit(self) -> None:
+        """Make today's versions the folder's current ones, and note the code that was checked."""
+        self._store.declare(self.infos)
+        for pair in self._pairs() if self._runner is not None else ():
+            self._write_code(pair, self._code(pair, self._saved_code(pair) or ()))
 
     def save(self, run: RunRecord) -> None:
         """Save a new run."""
-        chosen = {kind: self._chosen[kind][getattr(run, kind)] for kind in self._chosen}
-        lineage = {k: c.finding.lineage or self._new_lineage for k, c in chosen.items()}
-        run = attrs.evolve(run, checks={**run.checks, "lineage": lineage})
-        self._store.save(chosen["problem"].info, chosen["solver"].info, run)
+        problem, solver = self._chosen["problem"][run.problem], self._chosen["solver"][run.solver]
+        pair = (run.problem, problem.info.key), (run.solver, solver.info.key)
+        checks = dict(run.checks)
+        now = self._code(pair, checks.pop("modules"))
+        then = self._written.get(pair) or self._saved_code(pair) or {}
+        # Runs that were made by different code, unchecked, hold for none until they are tested.
+        mixed = {name: code.UNKNOWN for name in then if now.get(name, then[name]) != then[name]}
+        self._write_code(pair, now | then | mixed)
+        checks["lineage"] = {
+            "problem": problem.finding.lineage or self._new_lineage,
+            "solver": solver.finding.lineage or self._new_lineage,
+        }
+        self._store.save(problem.info, solver.info, attrs.evolve(run, checks=checks))
 
-    def explain(
-        self,
-        missing: Iterable[Key],
-        kept: Iterable[RunRecord],
-        unnamed: Iterable[str],
-        tell: Callable[[str], None],
-    ) -> None:
-        """Say which saved runs are `missing` today and why, and which are kept on trust."""
-        store, wanted = self._store, set(missing)
-        old = [run for run in store.current_runs() if (run.problem, run.solver, run.seed) in wanted]
+    def explain(self, kept: list[RunRecord], unnamed: Iterable[str]) -> Iterator[str]:
+        """Say which saved runs are not `kept` and why, and which are kept on trust."""
+        missing = self._wanted - {run._key for run in kept}
+        old = [run for run in self._store.current_runs() if run._key in missing]
         lines, doubts = [], defaultdict(list)
-        for kind, choices in self._chosen.items():
+        for kind, matches in self._chosen.items():
             again = Counter(getattr(run, kind) for run in old)
-            for name, (_, finding, why) in choices.items():
+            for name, (_, finding, why) in matches.items():
                 if why and (again[name] or not finding.tested):
-                    lines.append(f"{again[name]} of the {kind} {name!r}: {why}.")
+                    lines.append(f"{again[name]} of the {kind} {name!r}: {why.change}.")
                     if kind == "problem" and name in unnamed:
                         lines[-1] += (
                             " If it is another problem, give each a name, so that both load."
                         )
                 if finding.doubt:
                     doubts[finding.doubt].append(repr(name))
-        for why, number in Counter(filter(None, map(self._outdated, old))).items():
-            lines.append(f"{number} in which evaluations failed {why}.")
+        for reason, number in Counter(filter(None, map(self._outdated, old))).items():
+            lines.append(f"{number} in which evaluations failed {reason}.")
         if lines:
-            tell(
-                "\n- ".join(
-                    [f"Saved runs in {store.directory} no longer hold. Making again:", *lines]
-                )
-            )
+            head = f"Saved runs in {self._store.directory} no longer hold. Making again:"
+            yield "\n- ".join([head, *lines])
         for doubt, names in doubts.items():
-            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            tell(f"The saved runs of {', '.join(names[:_MOST_NAMED])}{more} are kept, {doubt}")
-        releases = {run.versions.get("hybridopt") if run.checks else "0.1.0" for run in kept}
-        if others := releases - {None, versions().get("hybridopt")}:
-            tell(
+            yield f"The saved runs of {listing(names)} are kept unchecked, as {doubt}. {_ANEW}"
+        if others := {run.versions.get("hybridopt") for run in kept} - {settings.release()}:
+            yield (
                 f"Some saved runs were made by an earlier or later release of hybridopt "
                 f"({', '.join(sorted(map(str, others)))}), whose algorithms or defaults may "
                 "differ. For runs of one release, use a new directory."
             )
 
-    def _choose(self, kind: str, name: str, check: _Check) -> _Steps[_Choice]:
+    def _choose(self, kind: str, name: str) -> _Steps[_Match]:
         """Find the saved version that behaves as today's does, or else make a new one."""
-        now, untested, why = self._today[kind][name], None, None
-        saved = self._store.versions(kind, name)
+        now, untested, why, replaced = self._today[kind][name], None, None, {}
+        saved, check = (
+            self._store.versions(kind, name),
+            self._probe if kind == "problem" else self._replay,
+        )
         for then in _distinguishable(saved):
-            finding = _Finding(sameness.change(then, now, source=self._runner is not None))
+            finding = _Finding(sameness.change(then, now))
             if self._runner is None and not finding.change:
-                return _Choice(attrs.evolve(now, key=then.key, facts=then.facts), finding, why)
+                older = then.facts.get("replaces")
+                if self._count(kind, (name, older)) <= self._count(kind, (name, then.key)):
+                    return _Match(attrs.evolve(now, key=then.key, facts=then.facts), finding, why)
+                continue
             if not finding.change:
                 finding = yield from check((name, then.key))
             if finding.change:
-                why = why or finding.change
+                why = why or finding
+                replaced = replaced or ({"replaces": then.key} if finding.doubt else {})
                 continue
-            choice = _Choice(
-                attrs.evolve(now, key=then.key, facts=_carried(then, now)), finding, why
-            )
+            carried = settings.carried(then.facts.get("settings", {}), now.facts["settings"])
+            info = attrs.evolve(now, key=then.key, facts={**now.facts, "settings": carried})
             if finding.tested:
-                return choice
-            untested = untested or choice
+                return _Match(info, finding, why)
+            untested = untested or _Match(info, finding, why)
         # Processes that start together must come to the same key, so it is not random.
-        keys = (recognition.digest([now.key, each]) for each in itertools.count())
+        keys = (settings.digest([now.key, each]) for each in itertools.count())
         key = next(key for key in keys if key not in {then.key for then in saved})
-        return untested or _Choice(attrs.evolve(now, key=key), _Finding(tested=False), why)
+        info = attrs.evolve(now, key=key, facts=now.facts | replaced)
+        return untested or _Match(info, _Finding(tested=False), why)
 
     def _probe(self, problem: Version) -> _Steps[_Finding]:
-        """Call a problem's functions at three points of each lineage."""
+        """Call a problem's functions at a few points of each lineage."""
         if problem in self._refuted:
-            return _Finding(self._refuted[problem])
+            return self._refuted[problem]
         finding, saved = _Finding(tested=False), self._store.runs_of("problem", problem)
+        timeout = self._rules.timeout
         for lineage, runs in _lineages("problem", saved):
-            verdict = yield (problem, lineage), sameness.probing(runs, self._timeout)
+            (verdict,) = yield {(problem, lineage): sameness.probing(runs, timeout)}
             if verdict.noisy:
-                return _Finding(doubt=_NOISY)
+                edits = (self._edit(e, "problem") for e in self._store.pairs["problem", problem])
+                return _untestable(next(filter(None, edits), None), _NOISY)
             if verdict.change:
                 return _Finding(verdict.change)
             finding = _Finding(lineage=lineage or finding.lineage)
         for run in [run for run in saved if "failed_at" in run.checks and self._holds(run)][:1]:
-            timeout = self._timeout or (math.inf if run.checks["apart"] else None)
-            if not (
-                yield (problem,), Retrying(run.problem, np.array(run.checks["failed_at"]), timeout)
-            ):
+            test = functools.partial(probes.retry, np.array(run.checks["failed_at"]))
+            timeout = timeout or (math.inf if run.checks["apart"] else None)
+            (verdict,) = yield {(problem,): Check(run.problem, test, timeout)}
+            if verdict.mended:
                 self._mended.add(run.problem)
         return finding
 
     def _replay(self, solver: Version) -> _Steps[_Finding]:
-        """Make a run of each lineage again: the quickest of those that used the most stages."""
-        problems = {
-            p[0]: p
-            for p in self._versions("problem")
-            if not self._chosen["problem"][p[0]].finding.doubt
-        }
+        """Make runs of each lineage again: after an edit the longest on each problem, else one."""
+        chosen = self._chosen["problem"]
+        problems = {p[0]: p for p in self._versions("problem") if not chosen[p[0]].finding.doubt}
         runs = [run for p in problems.values() for run in self._store.runs(p, solver)]
+        edits = {p: self._edit((problems[p], solver), "solver") for p in {r.problem for r in runs}}
         finding, here = _Finding(tested=False), versions()
         for lineage, line in _lineages("solver", filter(self._holds, runs)):
-            old = min(line, key=lambda run: (run.versions != here, -len(run.stages), run.seconds))
-            task = self._task(old.problem, old.solver, old.seed)
-            if old.checks.get("apart"):
-                task = attrs.evolve(task, timeout=task.timeout or math.inf)
-            if _same(old, new := (yield (task, 1), task)):
-                finding = _Finding(lineage=lineage or finding.lineage, doubt=finding.doubt)
-                continue
-            # The problem is as likely to be the cause, and then all solvers' runs are stale.
-            problem = problems[old.problem]
-            done = [run for run in self._store.runs_of("problem", problem) if not run.failed]
-            verdict = yield problem, sameness.probing(done, self._timeout, every=True)
-            if verdict.change:
-                self._refuted[problem] = verdict.change
-                return _Finding(verdict.change)
-            if old.versions != here:
-                finding = _Finding(lineage=finding.lineage, doubt=_ELSEWHERE)
-            elif _same(new, (yield (task, 2), task)):
-                how = f"now fails ({new.error})" if new.failed else "now takes another course"
-                how += ", so the solver has changed, or that problem has on its way"
-                return _Finding(f"its run on {old.problem!r} with seed {old.seed} {how}")
-            else:
-                return _Finding(lineage=lineage, doubt=_UNREPEATABLE)
+            line.sort(key=lambda run: (run.versions != here, -len(run.stages), run.seconds))
+            by_length = sorted(line, key=lambda run: (run.versions != here, -run.nfev))
+            longest = {run.problem: run for run in reversed(by_length) if edits[run.problem]}
+            tests = {self._repeat(run): run for run in [*longest.values()] or line[:1]}
+            answers, doubt = (yield {(task, 1): task for task in tests}), finding.doubt
+            for (task, old), new in zip(tests.items(), answers, strict=True):
+                if not sameness.same_course(old, new):
+                    pair = problems[old.problem], solver
+                    finding = yield from self._diagnose(pair, task, old, new, edits[old.problem])
+                    if finding.change:
+                        return finding
+                    doubt = finding.doubt
+            finding = _Finding(lineage=lineage or finding.lineage, doubt=doubt)
         return finding
 
-    def _together(self, checks: dict[str, _Steps[_Choice]]) -> dict[str, _Choice]:
+    def _diagnose(
+        self, pair: Pair, task: Task, old: RunRecord, new: RunRecord, edit: str | None
+    ) -> _Steps[_Finding]:
+        """Find out why a run took another course. If the problem is the cause, refute it."""
+        done = [run for run in self._store.runs_of("problem", pair[0]) if not run.failed]
+        (verdict,) = yield {pair[0]: sameness.probing(done, self._rules.timeout, every=True)}
+        if verdict.change:
+            return self._refuted.setdefault(pair[0], _Finding(verdict.change))
+        users = bool(self._today["solver"][old.solver].facts["code"])
+        if old.versions != versions():
+            return _untestable(edit if users else None, _ELSEWHERE)
+        if not sameness.same_course(new, *(yield {(task, 2): task})):
+            return _untestable(edit, _UNREPEATABLE)
+        how = f"now fails ({new.error})" if new.failed else "now takes another course"
+        run = f"run of {old.solver!r} on {old.problem!r} with seed {old.seed} {how}"
+        if edit and not users:
+            return self._refuted.setdefault(pair[0], _Finding(f"{edit}, and the {run}"))
+        return _Finding(f"the {run}, so the solver has changed, or that problem has on its way")
+
+    def _repeat(self, run: RunRecord) -> Task:
+        task = self._task(*run._key)
+        apart = run.checks.get("apart") and not task.timeout
+        return attrs.evolve(task, timeout=math.inf) if apart else task
+
+    def _together(self, checks: dict[str, _Steps[_Match]]) -> dict[str, _Match]:
         """Advance all the checks in step, so that their jobs can share the workers."""
-        choices = {}
+        matches = {}
         asked: dict[str, Any] = dict.fromkeys(checks)
         while asked:
-            jobs = {}
             for name, last in list(asked.items()):
                 try:
-                    asked[name], job = checks[name].send(self._answers.get(last))
-                    jobs[asked[name]] = job
+                    asked[name] = checks[name].send(last and [self._answers[key] for key in last])
                 except StopIteration as stop:
-                    choices[name] = stop.value
+                    matches[name] = stop.value
                     del asked[name]
+            new = {
+                k: j for jobs in asked.values() for k, j in jobs.items() if k not in self._answers
+            }
             if self._runner is not None:
-                new = {key: job for key, job in jobs.items() if key not in self._answers}
                 self._runner.run(new, self._answers.__setitem__)
-        return {name: choices[name] for name in checks}
+        return {name: matches[name] for name in checks}
+
+    def _edit(self, pair: Pair, kind: str) -> str | None:
+        """Say how the user's code has changed since a pair's runs were made or last checked."""
+        if (then := self._saved_code(pair)) is None:
+            # Earlier releases saved none. Their runs are trusted, unless they were superseded.
+            name, key = pair[kind == "solver"]
+            trusted = self._store.versions(kind, name)[0].key == key and all(
+                run.versions.get("hybridopt") != settings.release()
+                for run in self._store.runs(*pair)
+            )
+            return None if trusted else "the code that made them is not known"
+        if pair[1][0] not in self._today["solver"]:  # Another script may share the folder.
+            own = "__main__", "the solver"
+            then = {k: v for k, v in then.items() if v != code.UNKNOWN and not k.startswith(own)}
+        return code.change(then, self._code(pair, then))
+
+    def _code(self, pair: Pair, more: Iterable[str]) -> code.Digests:
+        """Return the digests of today's code for a pair, with those of some `more` modules."""
+        digests = {name: self._digest(name) for name in [*self._modules, *more] if " " not in name}
+        for infos, (name, _) in zip(self._today.values(), pair, strict=True):
+            digests |= infos[name].facts["code"] if name in infos else {}
+        return digests
+
+    def _write_code(self, pair: Pair, digests: code.Digests) -> None:
+        if digests != self._written.get(pair, self._saved_code(pair)):
+            self._store.save_code(pair, digests)
+            self._written[pair] = digests
+
+    def _count(self, kind: str, version: Version) -> int:
+        return sum(run._key in self._wanted for run in self._store.runs_of(kind, version))
+
+    def _pairs(self) -> list[Pair]:
+        pairs = itertools.product(self._versions("problem"), self._versions("solver"))
+        return [pair for pair in pairs if self._store.runs(*pair)]
 
     def _versions(self, kind: str) -> list[Version]:
-        return [(name, choice.info.key) for name, choice in self._chosen[kind].items()]
+        return [(name, match.info.key) for name, match in self._chosen[kind].items()]
 
     def _outdated(self, run: RunRecord) -> str | None:
         """Say why a run's failed evaluations would not fail in the same way today."""
-        for name, value in self._rules.items():
-            if run.checks.get(name, value) != value:
+        for name in run.checks.keys() & ("timeout", "on_error"):
+            if run.checks[name] != getattr(self._rules, name):
                 return f"under another {name}"
         if run.failures and run.problem in self._mended:
             return f"on {run.problem!r}, which now succeeds at such a point"
@@ -250,23 +317,21 @@ class Review:
         return self._outdated(run) is None
 
 
+def _untestable(edit: str | None, doubt: str) -> _Finding:
+    """Keep runs that no test can confirm, unless the user's code has changed."""
+    return _Finding(
+        edit and f"{edit}, and no test is possible, as {doubt}. {_TO_KEEP}", None, doubt
+    )
+
+
 def _distinguishable(saved: list[Any]) -> Iterator[Any]:
     """Of versions from format 1 that look alike, give the latest: they differ in what is unseen."""
     first_format: list[Any] = []
     for info in saved:
-        if info.facts or all(sameness.outward_change(info, later) for later in first_format):
+        if info.facts or all(sameness.change(info, later) for later in first_format):
             yield info
         if len(info.key) == _FIRST_KEY_LENGTH:
             first_format.append(info)
-
-
-def _carried(then: Any, now: Any) -> dict[str, Any]:
-    settings = recognition.carried(then.facts.get("settings", {}), now.facts["settings"])
-    unread = "" in now.facts["source"].values()
-    return {
-        "settings": settings,
-        "source": (then.facts if unread and then.facts else now.facts)["source"],
-    }
 
 
 def _lineages(kind: str, runs: Iterable[RunRecord]) -> Iterable[tuple[str, list[RunRecord]]]:
@@ -275,7 +340,3 @@ def _lineages(kind: str, runs: Iterable[RunRecord]) -> Iterable[tuple[str, list[
         if not run.failed:
             lines[run.checks.get("lineage", {}).get(kind, "")].append(run)
     return lines.items()
-
-
-def _same(old: RunRecord, new: RunRecord) -> bool:
-    return old == new and old.courses in ((), new.courses)

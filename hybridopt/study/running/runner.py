@@ -60,6 +60,7 @@ class Runner:
             parcels[0].pack()
         if isinstance(job, Task):
             parcels.append(self._solvers[job.solver])
+            job = attrs.evolve(job, copied=self._remote or job.timeout is not None)
         for parcel in parcels if self._remote else ():
             parcel.pack()  # What cannot travel is named before any run is made.
         return job.run, *parcels

@@ -1,54 +1,69 @@
 """Whether a name means the same problem, or the same solver, in two sets of runs."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from hybridopt.persistence import recognition
+from hybridopt.persistence.recognition import probes, settings
+from hybridopt.records.log import Log
+from hybridopt.records.outcome import Outcome
+from hybridopt.statement import Problem
+from hybridopt.statement.space import Space
 from hybridopt.study.running.record import Live, ProblemInfo, RunRecord, SolverInfo
-from hybridopt.study.running.task import Probing
+from hybridopt.study.running.task import Check
 from hybridopt.support.notices import warn
+from hybridopt.support.types import Array
 
 Info: TypeAlias = ProblemInfo | SolverInfo
 
 
-def outward_change(then: Info, now: Info) -> str | None:
-    """Say how two problems, or two solvers, differ in what even format 1 shows of them."""
-    if isinstance(then, SolverInfo) and isinstance(now, SolverInfo):
-        return recognition.changed_repr(then.configuration, now.configuration)
-    assert isinstance(then, ProblemInfo) and isinstance(now, ProblemInfo)
-    return recognition.changed_settings(then.rules, now.rules)
-
-
-def change(then: Info, now: Info, *, source: bool = True) -> str | None:
+def change(then: Any, now: Any) -> str | None:
     """Say how two problems, or two solvers, differ in anything that needs no call to see."""
-    if not (then.facts and now.facts):
-        return outward_change(then, now)
-    found = recognition.changed_settings(then.facts["settings"], now.facts["settings"])
-    if isinstance(then, ProblemInfo):  # Older settings lack the newer rules.
-        found = found or outward_change(then, now)
-    if not found and source:
-        return recognition.changed_source(then.facts["source"], now.facts["source"])
-    return found
+    if isinstance(then, SolverInfo):
+        return settings.changed_solver(*({"repr": e.configuration, **e.facts} for e in (then, now)))
+    return settings.changed_settings(
+        *({**e.facts.get("settings", {}), **e.rules} for e in (then, now))
+    )
 
 
-def probing(runs: Sequence[RunRecord], timeout: float | None, *, every: bool = False) -> Probing:
-    """Return the check of a problem at three points of these runs, or at all that they saved."""
-    runs = sorted(runs, key=lambda run: (0 if run.feasible else run.violation, run.fun))
+def same_course(old: RunRecord, new: RunRecord) -> bool:
+    """Say whether two runs evaluated the same points, with the same outcome."""
+    return old == new and (old.courses == new.courses or not (old.courses and new.courses))
+
+
+def probing(runs: Sequence[RunRecord], timeout: float | None, *, every: bool = False) -> Check:
+    """Return the check of a problem at a few points of these runs, or at all that they saved."""
     whole = all("probes" in run.checks for run in runs)
-    saved = [
+    test = functools.partial(_compare, list(_saved(runs, whole).values()), whole, every)
+    return Check(runs[0].problem, test, timeout)
+
+
+def _saved(runs: Sequence[RunRecord], whole: bool) -> dict[bytes, probes.Probe]:
+    """Return the runs' probes, the best first. Unless `whole`, they hold only the violation."""
+    saved = (
         (np.array(x, dtype=np.float64), np.array(values, dtype=np.float64))
-        for run in runs
+        for run in sorted(runs, key=lambda run: (0 if run.feasible else run.violation, run.fun))
         for x, values in (run.checks["probes"] if whole else [(run.x, (run.fun, run.violation))])
-    ]
-    saved = list({x.tobytes(): (x, values) for x, values in saved}.values())
+    )
+    return {x.tobytes(): (x, values) for x, values in saved}
+
+
+def _compare(
+    saved: list[probes.Probe], whole: bool, every: bool, problem: Problem, call: probes.Call
+) -> probes.Verdict:
+    def with_violation(x: Array) -> Outcome:
+        (fun, values, error), log = call(x), Log(problem, Space(problem.region))
+        log.append(x, log.admits(x), 0, fun, values)
+        return fun, [log.violation[:1]], error
+
     if not every:
         points, funs = np.array([x for x, _ in saved]), np.array([v[0] for _, v in saved])
-        saved = [saved[each] for each in recognition.pick(points, funs, 0)]
-    return Probing(runs[0].problem, saved, whole, timeout)
+        saved = [saved[each] for each in probes.pick(problem, points, funs, 0)]
+    return probes.compare(problem, saved, call if whole else with_violation)
 
 
 def check_mergeable(
@@ -59,21 +74,34 @@ def check_mergeable(
     found = change(theirs, ours)
     if not (ours.facts or theirs.facts) and ours.key != theirs.key:
         found = found or "it differs in its definition"
+    # Release 0.2 saved other digests of the code, which compare only with one another.
+    kinds = {"code", "source"} & ours.facts.keys() & theirs.facts.keys()
+    edited = any(ours.facts[kind] != theirs.facts[kind] for kind in kinds)
+    if edited and ours.facts.get("code", {}).keys() != theirs.facts.get("code", {}).keys():
+        found = found or "it has other functions or classes"
     if isinstance(ours, SolverInfo) or isinstance(theirs, SolverInfo):
+        shared = {(run.problem, run.seed): run for run in runs[0]}
+        if edited and not all(same_course(r, shared.get((r.problem, r.seed), r)) for r in runs[1]):
+            found = found or "its code has changed, and a run that both hold took another course"
         if found:
             raise ValueError(
                 f"Solver {name!r} is configured differently in the two studies: {found}."
             )
-        return
-    if outward_change(theirs, ours) or ours.target != theirs.target:
+    elif ours.rules != theirs.rules or ours.target != theirs.target:
         raise ValueError(
             f"Problem {name!r} differs in its size, budget, target, starts or stopping rule."
         )
-    if not trust_names and (found := found or _other_values(name, ours.live or theirs.live, runs)):
+    elif trust_names:
+        return
+    elif found := found or _other_values(name, ours.live or theirs.live, runs):
         raise ValueError(
             f"Problem {name!r} was defined or run differently in the two studies: {found}. If it "
             "is the same problem, pass trust_names=True."
         )
+    else:
+        edited &= bool(ours.draws) or not (ours.live or theirs.live)  # or else it has been tested
+    if edited:
+        warn(f"The file that defines {name!r} differs in the two studies. Its runs are merged.")
 
 
 def _other_values(name: str, live: Live | None, sides: Sequence[Sequence[RunRecord]]) -> str | None:
@@ -83,10 +111,7 @@ def _other_values(name: str, live: Live | None, sides: Sequence[Sequence[RunReco
             checks = (attrs.evolve(probing(s, live.timeout), on_error="raise") for s in sides if s)
             return next(filter(None, (each.run(live.problem).change for each in checks)), None)
     # Without the functions, only the points that both sides chanced to save can be compared.
-    ours, theirs = (
-        {x.tobytes(): v[0] for x, v in probing(s, None, every=True).saved} if s else {}
-        for s in sides
-    )
-    if any(not np.isclose(ours[x], theirs[x]) for x in ours.keys() & theirs.keys()):
+    ours, theirs = (_saved(side, all("probes" in run.checks for run in side)) for side in sides)
+    if any(not np.isclose(ours[x][1][0], theirs[x][1][0]) for x in ours.keys() & theirs.keys()):
         warn(f"Problem {name!r} has other values in the two studies: it is noisy, or has changed.")
     return None

@@ -2,8 +2,11 @@
 
 A problem or a solver that has changed gets a new `key`. Each pair of keys has a folder with a
 file for each seed, so superseded runs stay, and are found again if the change is undone. Folders
-are known by what their files say, not by their names. Format 1 lacks "earlier" in the index,
-"facts" in problems and solvers, and "courses", "checks" and "traces" in runs.
+are known by what their files say, not by their names. `code/` has a file for each pair, with
+digests of the user's code that last made or checked its runs.
+
+Format 2 lacks `code/`, "plan" and "unused" in runs, and "paths" in solvers. Format 1 also lacks
+"earlier" in the index, "facts" in problems and solvers, and "courses", "checks" and "traces".
 """
 
 import contextlib
@@ -20,13 +23,14 @@ from typing import Any, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from hybridopt.persistence.recognition import digest
+from hybridopt.persistence.recognition.settings import digest
 from hybridopt.study.running.record import ProblemInfo, RunRecord, SolverInfo
 from hybridopt.support.locking import open_locked
 from hybridopt.support.notices import warn, writing
 
 _FORMAT = "hybridopt study"
-_VERSION = 2
+_VERSION = 3
+_RELEASES = {1: "0.1.0", 2: "0.2.0"}  # that wrote the earlier formats
 _KINDS: dict[str, Any] = {"problem": ProblemInfo, "solver": SolverInfo}
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _KEPT = "The runs that were saved before are kept, and running the study again makes only the rest."
@@ -35,6 +39,8 @@ _T = TypeVar("_T")
 
 Version: TypeAlias = tuple[str, str]
 """The name and the key of a problem or a solver."""
+Pair: TypeAlias = tuple[Version, Version]
+"""A problem and a solver."""
 
 
 class _NewerFormatError(ValueError):
@@ -46,6 +52,7 @@ class Store:
 
     Attributes:
         current: For "problem" and for "solver", what each name meant when it was last run.
+        pairs: For "problem" or "solver" and a version, the pairs with it that have runs.
     """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
@@ -54,9 +61,9 @@ class Store:
         if self.directory.exists() and not self.directory.is_dir():
             raise NotADirectoryError(f"A study is saved in a folder, but {directory} is a file.")
         self._read_index()
-        self._folders: dict[tuple[Version, Version], Path] = {}
+        self._folders: dict[Pair, Path] = {}
         self._runs: dict[Path, list[RunRecord]] = {}
-        self._pairs: dict[tuple[str, Version], list[tuple[Version, Version]]] = defaultdict(list)
+        self.pairs: dict[tuple[str, Version], list[Pair]] = defaultdict(list)
         self._found: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         for folder in sorted(self.directory.glob("runs/*/")):
             self._take_note_of(folder)
@@ -79,7 +86,7 @@ class Store:
 
     def runs_of(self, kind: str, version: Version) -> list[RunRecord]:
         """Return all the saved runs of a problem, or of a solver."""
-        return [run for pair in self._pairs[kind, version] for run in self.runs(*pair)]
+        return [run for pair in self.pairs[kind, version] for run in self.runs(*pair)]
 
     def current_runs(self) -> list[RunRecord]:
         """Return the runs of the current solvers on the current problems."""
@@ -112,6 +119,16 @@ class Store:
         folder = self._folders.get(pair, self.directory / "runs" / digest(pair))
         _write(folder / f"{run.seed}.json", {"problem": problem, "solver": solver, "run": run})
 
+    def code(self, pair: Pair) -> dict[str, str] | None:
+        """Return the digests of the code for which a pair's runs hold, if those were saved."""
+        with contextlib.suppress(FileNotFoundError, *_DAMAGE):
+            return dict(_read(self.directory / "code" / f"{digest(pair)}.json")["code"])
+        return None
+
+    def save_code(self, pair: Pair, digests: Mapping[str, str]) -> None:
+        """Say for which code a pair's runs hold."""
+        _write(self.directory / "code" / f"{digest(pair)}.json", {"code": digests})
+
     def _read_index(self) -> None:
         try:
             index = _read(self._index) if self._index.exists() else {"problems": {}, "solvers": {}}
@@ -138,7 +155,7 @@ class Store:
             pair = (run.problem, problem.key), (run.solver, solver.key)
             if self._folders.setdefault(pair, folder) == folder:
                 for kind, version, info in zip(_KINDS, pair, first, strict=False):
-                    self._pairs[kind, version].append(pair)
+                    self.pairs[kind, version].append(pair)
                     self._found[kind, version[0]].setdefault(version[1], info)
 
 
@@ -149,6 +166,8 @@ def _contents(folder: Path, *, report: bool) -> Iterator[tuple[ProblemInfo, Solv
         try:
             content = _read(path)
             problem, solver = (_build(info, content[kind]) for kind, info in _KINDS.items())
+            if (release := _RELEASES.get(content["version"])) is not None:
+                content["run"]["versions"]["hybridopt"] = release  # even if it was not installed
             yield problem, solver, _build(RunRecord, content["run"])
         except _NewerFormatError:
             raise

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import importlib.metadata
 import itertools
 import math
 import os
@@ -12,25 +11,24 @@ import re
 import time
 import traceback
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+import scipy
 
 from hybridopt.driver.budgeted import BudgetedProblem, Stop
 from hybridopt.driver.caller import Caller
 from hybridopt.hybrid import Hybrid
-from hybridopt.persistence import recognition
+from hybridopt.persistence.recognition import code, probes, settings
 from hybridopt.records import History, Trace
 from hybridopt.records.history import history_of
-from hybridopt.records.log import Log
-from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
-from hybridopt.statement.space import Space
 from hybridopt.study.peers.tolerances import as_judged
 from hybridopt.study.running.judging import judge, returned_point
+from hybridopt.study.running.noise import first_draws
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
 from hybridopt.support.frozen import altered
@@ -57,12 +55,15 @@ class Task:
     random_start: bool = False
     trace: bool = False
     draws: int = 0
+    copied: bool = False  # whether a copy of the problem is evaluated, in another process
 
     def run(self, problem: Problem, solver: Any) -> RunRecord:
         """Make the run. An error in it gives a failed record."""
         start = time.perf_counter()
-        counter = traces = returned = None
+        counter = traces = returned = drawn = None
         try:
+            if problem.noisy and self.copied:
+                drawn = first_draws(problem, self.timeout)
             if problem.nonlinear:
                 problem = altered(
                     problem, _survey=functools.partial(_survey, problem, self.timeout)
@@ -103,7 +104,10 @@ class Task:
         except (Exception, SystemExit) as error:
             so_far = getattr(getattr(error, "result", None), "nfev", 0)
             record = self.failure(_explain(error), counter.log.count if counter else so_far)
-        return attrs.evolve(record, traces=traces, seconds=time.perf_counter() - start)
+        checks = {**record.checks, "first_draws": drawn} if drawn else record.checks
+        return attrs.evolve(
+            record, traces=traces, checks=checks, seconds=time.perf_counter() - start
+        )
 
     def failure(self, reason: str, nfev: int = 0) -> RunRecord:
         """Return the record of this run having failed."""
@@ -111,6 +115,7 @@ class Task:
 
     def _new(self, checks: dict[str, Any], **outcome: Any) -> RunRecord:
         names: dict[str, Any] = {"problem": self.problem, "solver": self.solver, "seed": self.seed}
+        checks["modules"] = code.user_modules()  # Only this process knows what the run imported.
         return RunRecord(**names, versions=versions(), checks=checks, **outcome)
 
     def _checks(self, *, losses: bool, errors: bool) -> dict[str, Any]:
@@ -168,23 +173,19 @@ class Task:
             for i in np.argsort(first)
         }
         sound = np.flatnonzero(np.isfinite(history.violation))
-        some = np.union1d(sound[:: len(sound) // _CHUNK + 1], best)
-        picked = some[
-            recognition.pick(history.x[some], history.fun[some], int(some.searchsorted(best)))
-        ]
-        probes = [
-            [
-                history.x[each].tolist(),
-                [history.fun.item(each), *history.constraints[each].tolist()],
-            ]
-            for each in picked
+        chosen = probes.pick(
+            problem, history.x[sound], history.fun[sound], int(sound.searchsorted(best))
+        )
+        saved = [
+            [history.x[i].tolist(), [history.fun.item(i), *history.constraints[i].tolist()]]
+            for i in sound[chosen]
         ]
         failures, skipped = len(history) - len(sound), history._first_error
         checks = self._checks(losses=failures > 0, errors=skipped is not None)
         if failures:
             checks["failed_at"] = history.x[np.isinf(history.violation).argmax()].tolist()
         return self._new(
-            {**checks, "probes": probes},
+            {**checks, "probes": saved},
             failures=failures,
             skipped=skipped,
             x=history.x[best],
@@ -201,68 +202,36 @@ class Task:
 
 
 @attrs.frozen(eq=False)
-class Probing:
-    """A check of a problem at saved points.
-
-    Attributes:
-        whole: Whether the constraints' values were saved, and not just the violation.
-    """
+class Check:
+    """A test of a problem, which gets the problem and a function that evaluates one point."""
 
     problem: str
-    saved: list[recognition.Probe]
-    whole: bool
+    test: Callable[[Problem, probes.Call], probes.Verdict]
     timeout: float | None
     on_error: str = "skip"
 
-    def run(self, problem: Problem) -> recognition.Verdict:
+    def run(self, problem: Problem) -> probes.Verdict:
         """Make the check."""
         with Caller(problem, self.on_error, self.timeout) as caller:
+            return self.test(problem, caller.outcome)
 
-            def call(x: Array) -> Outcome:
-                fun, values, error = caller.outcome(x)
-                if not self.whole:
-                    log = Log(problem, Space(problem.region))
-                    log.append(x, log.admits(x), 0, fun, values)
-                    values = [log.violation[:1]]
-                return fun, values, error
-
-            return recognition.compare(problem, self.saved, call)
-
-    def failure(self, reason: str) -> recognition.Verdict:
+    def failure(self, reason: str) -> probes.Verdict:
         """Return the verdict of this check having failed."""
-        return recognition.Verdict(f"it could not be checked. {reason}")
+        return probes.Verdict(f"it could not be checked. {reason}")
 
 
-@attrs.frozen(eq=False)
-class Retrying:
-    """A check of whether a problem still fails at a point."""
-
-    problem: str
-    x: Array
-    timeout: float | None
-    on_error: str = "skip"
-
-    def run(self, problem: Problem) -> bool:
-        """Make the check."""
-        with Caller(problem, self.on_error, self.timeout) as caller:
-            return recognition.still_fails(self.x, caller.outcome)
-
-    def failure(self, reason: str) -> bool:
-        """Return the answer if this check has failed."""
-        return True
-
-
-Job: TypeAlias = Task | Probing | Retrying
+Job: TypeAlias = Task | Check
 
 
 @functools.cache
 def versions() -> dict[str, str]:
     """Return what a result depends on: the versions of Python and packages, and the processor."""
-    found = {"python": platform.python_version(), "processor": _processor()}
-    for package in ("hybridopt", "numpy", "scipy"):
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            found[package] = importlib.metadata.version(package)
-    return found
+    packages = {
+        "hybridopt": settings.release(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+    }
+    return {"python": platform.python_version(), "processor": _processor(), **packages}
 
 
 def _processor() -> str:
@@ -278,7 +247,7 @@ def _survey(problem: Problem, timeout: float | None) -> tuple[Array, Array]:
     space = problem._declared
     points = space.decode(space.region.sample(np.random.default_rng(0), _SURVEYED))
     with Caller(problem, "skip", timeout) as caller:
-        rows = [recognition.flat(caller.outcome(x)) for x in points]
+        rows = [probes.flat(caller.outcome(x)) for x in points]
     sound = [i for i, row in enumerate(rows) if np.isfinite(row).all()]
     return points[sound], np.array([rows[i][1:] for i in sound])
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hybridopt.persistence.recognition import digest
+from hybridopt.persistence.recognition.settings import digest
 from hybridopt.study.tuning.space import Draw, Space, check_space
 from hybridopt.support.extras import require
 

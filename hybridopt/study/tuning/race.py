@@ -9,8 +9,7 @@ from scipy import stats
 
 from hybridopt.study.analysis.data import FLOOR, Data
 from hybridopt.study.analysis.ranking import By, Ranking
-from hybridopt.study.running.record import ProblemInfo, RunRecord, SolverInfo
-from hybridopt.study.running.sitting import Key
+from hybridopt.study.running.record import Key, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.tuning.proposals import Candidate
 
 _FIRST_ROUND = 3  # cases: on fewer, no test could drop a candidate
@@ -37,7 +36,7 @@ class Race:
         """How many runs there are."""
         return sum(map(len, self.runs.values()))
 
-    def heat(
+    def run(
         self,
         batch: list[Candidate],
         get: Callable[[list[Key]], list[RunRecord]],
@@ -45,7 +44,7 @@ class Race:
         rng: np.random.Generator,
     ) -> None:
         """Run a batch in rounds, each on more cases and without those that have lost."""
-        # Each heat has its own order, or all would be judged on the same few cases.
+        # Each batch has its own order, or all would be judged on the same few cases.
         order, leader = rng.permutation(len(self.cases)).tolist(), self.leader()
         done, due = 0, _FIRST_ROUND if leader else len(order)
         while batch and done < len(order):

@@ -4,7 +4,6 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -17,8 +16,7 @@ from hybridopt.statement.variables import Variable
 from hybridopt.study.analysis.ranking import By
 from hybridopt.study.designs import describe, labels_of
 from hybridopt.study.results import Results
-from hybridopt.study.running.sitting import Sitting
-from hybridopt.study.study import Study, progress_bar
+from hybridopt.study.study import Study, handing_over_runs, progress_bar
 from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.tuning.proposals import Candidate, Proposer
 from hybridopt.study.tuning.race import Race
@@ -27,6 +25,7 @@ from hybridopt.support.notices import warn
 from hybridopt.support.validation import check_integer
 
 _Solver = TypeVar("_Solver")
+_FOLDERS = ("candidates", "comparison")
 _CHECK_SHARE = 0.15  # of the runs, for the winner against the base
 _CASES = 10  # that the winner has run, if affordable: with fewer it is chosen by luck
 _BATCH = 4  # candidates drawn at once: more suit workers, fewer learn sooner
@@ -129,33 +128,34 @@ def tune(
     budget = max_runs - 2 * len(infos) * len(new_seeds)
     size = max(_BATCH, budget // _RUNS_PER_PLACE)
 
-    with first._runner(workers, executor) as runner, progress_bar(progress, 0, max_runs) as advance:
-        # Every batch is a study of its own, and would say the same of the same problems.
-        tell = functools.cache(warn)
+    tell = functools.cache(warn)  # Every batch is a study, and would say the same of the problems.
+    folders = [None if directory is None else Path(directory, name) for name in _FOLDERS]
 
-        def sit(part: Study, name: str) -> AbstractContextManager[Sitting]:
-            folder = None if directory is None else Path(directory, name)
-            return part._sitting(runner, folder, retry_failed, verify, tell)
-
+    with (
+        handing_over_runs() as executions,
+        first._runner(workers, executor) as runner,
+        progress_bar(progress, 0, max_runs) as advance,
+    ):
         batch = [Candidate("base", base)]
         while batch:
-            solvers = {each.name: each.solver for each in batch}
-            with sit(study(solvers, seeds=tuning_seeds), "candidates") as sitting:
-                get = functools.partial(sitting.get, advance=advance)
-                race.heat(batch, get, proposer.has_lost, rng)
+            part = study({each.name: each.solver for each in batch}, seeds=tuning_seeds)
+            with part._execution(runner, folders[0], retry_failed, verify, tell) as execution:
+                executions.append(execution)
+                get = functools.partial(execution.get, advance=advance)
+                race.run(batch, get, proposer.has_lost, rng)
             affordable = (budget - race.spent) // len(race.cases)
             batch = proposer.propose(min(size, affordable), race.mean_ranks())
         winner = race.leader()
         assert winner is not None
         final = study({"base": solver, "tuned": winner.solver}, seeds=new_seeds)
-        with sit(final, "comparison") as sitting:
-            runs = race.spent + len(sitting.get(final._missing([]), advance))
-
-    _warn_of_losses(race, proposer)
-    results = final._results(sitting, saved=directory is not None)
-    paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))
-    settings = values_at(winner.solver, winner.settings or paths)
-    return Tuned(winner.solver, settings, results, _table(race, paths), runs)
+        with final._execution(runner, folders[1], retry_failed, verify, tell) as execution:
+            executions.append(execution)
+            runs = race.spent + len(execution.get(final._keys(), advance))
+        _warn_of_losses(race, proposer)
+        results = final._results(execution, saved=directory is not None)
+        paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))
+        settings = values_at(winner.solver, winner.settings or paths)
+        return Tuned(winner.solver, settings, results, _table(race, paths), runs)
 
 
 def _seeds(problems: int, max_runs: int, rng: np.random.Generator) -> tuple[range, range]:

@@ -60,6 +60,7 @@ FAR_EDITS = [
     "    def cost(s, x): return x[0] + s.far * (x[0] > 5)\nf = F().cost",
     "class F:\n    far = @\n    def __call__(s, x): return x[0] + s.far * (x[0] > 5)\nf = F()",
 ]
+PRICES = dict(zip("abcdef", range(6), strict=True))
 PLAIN = """
 calls = 0
 table = pd.DataFrame({"name": ["unit"] * 100_000, "cost": 1.0})
@@ -75,14 +76,14 @@ def f(x):
 def define(tmp_path):
     """Give a problem on the `f` of a script, each time in another folder."""
 
-    def run(source, data=1):
+    def run(source, data=1, **keywords):
         folder = tmp_path / f"script{len(list(tmp_path.iterdir()))}"
         folder.mkdir()
         (folder / "data.json").write_text(str(data))
         (folder / "script.py").write_text(PRELUDE + textwrap.dedent(source))
         namespace = {"__name__": "__main__", "__file__": str(folder / "script.py")}
         exec(compile((folder / "script.py").read_text(), folder / "script.py", "exec"), namespace)
-        return ho.Problem(namespace["f"], [(0, 1)], name="p")
+        return ho.Problem(namespace["f"], [(0, 1)], name="p", **keywords)
 
     return run
 
@@ -114,14 +115,17 @@ def test_changed_data_make_a_study_run_again_and_a_checkpoint_refuse(define, stu
         resume(define(source, 2))
 
 
+@pytest.mark.filterwarnings("ignore:On the noisy problem")
 @pytest.mark.parametrize("source", FAR_EDITS)
-def test_an_edit_that_acts_elsewhere_is_seen_in_the_source(define, study, resume, source):
-    before, after = (define(source.replace("@", digit)) for digit in "12")
-    old, _ = study(before), resume(before)
-    with pytest.warns(UserWarning, match="2 of the problem 'p': the source of"):
-        assert study(after)[0].seconds != old[0].seconds
-    with pytest.warns(UserWarning, match="the source of .* values are kept"):
-        assert resume(after).nfev == 12
+def test_any_edit_makes_a_noisy_study_run_again_and_a_checkpoint_warn(
+    define, study, resume, source
+):
+    before, after = (source.replace("@", digit) for digit in "12")
+    old, _ = study(define(before, noisy=True)), resume(define(before))
+    with pytest.warns(UserWarning, match="2 of the problem 'p': the code of .* verify=False"):
+        assert study(define(after, noisy=True))[0].seconds != old[0].seconds
+    with pytest.warns(UserWarning, match="the code of .* values are kept"):
+        assert resume(define(after)).nfev == 12
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,28 @@ def test_a_harmless_edit_in_another_folder_keeps_the_work(define, study, resume,
     old, _ = study(problem), resume(problem)
     with warnings.catch_warnings(action="error"):
         assert study(define(edit(PLAIN)))[0].seconds == old[0].seconds
+    with warnings.catch_warnings(action="error" if edit(PLAIN) == PLAIN else "ignore"):
         assert resume(define(edit(PLAIN))).nfev == 12
+
+
+@pytest.mark.parametrize("edited", range(6))
+@pytest.mark.parametrize("kind", ["functions", "keys"])
+def test_a_change_behind_any_value_of_a_choice_is_seen(tmp_path, monkeypatch, kind, edited):
+    options = [lambda key=key: PRICES[key] for key in PRICES] if kind == "functions" else [*PRICES]
+
+    def cost(v):
+        return v["t"] + (v["item"]() if kind == "functions" else PRICES[v["item"]])
+
+    problem = ho.Problem(cost, variables={"t": ho.Real(0, 1), "item": ho.Choice(options)}, name="p")
+    blind = ho.Hybrid(global_search=ho.RandomSearch(), local_search=None)
+    keywords = {"max_evaluations": 100, "seed": 0, "checkpoint": tmp_path / "run.jsonl"}
+    study = ho.study.Study(problem, {"s": blind}, seeds=[0], max_evaluations=100)
+    blind.minimize(problem, **keywords), study.run(directory=tmp_path / "saved")
+    monkeypatch.setitem(PRICES, "abcdef"[edited], 7.5)
+    with pytest.raises(ho.CheckpointError, match="now give"):
+        blind.minimize(problem, **keywords)
+    with pytest.warns(UserWarning, match="of the problem 'p': .* now give"):
+        study.run(directory=tmp_path / "saved")
 
 
 def test_a_constant_that_a_search_imports_is_seen(study, tmp_path, monkeypatch):

@@ -165,8 +165,14 @@ def test_runs_of_the_first_release_are_kept_with_a_warning_only_if_they_agree(tm
 def test_once_a_run_of_the_first_format_is_adopted_an_edit_is_seen(tmp_path):
     folder = shutil.copytree(SAMPLE, tmp_path / "copy")
     old = study(solvers={"walk": walk}, seeds=[0]).run(directory=folder)
-    edited = study(lambda x: square(x) + (0.6 < x[0] < 0.7), {"walk": walk}, seeds=[0])
-    with pytest.warns(UserWarning, match="source of"):
+
+    def edited_walk(problem, max_evaluations, seed):
+        walk(problem, max_evaluations, seed), problem.objective([0.2])
+
+    edited_walk.__name__ = "walk"
+    edited_walk.__qualname__ = "walk"
+    edited = study(solvers={"walk": edited_walk}, seeds=[0])
+    with pytest.warns(UserWarning, match="the code of the solver's walk has changed"):
         new = edited.run(directory=folder)
     assert seconds(old) != seconds(new) == seconds(edited.run(directory=folder))
 
@@ -366,3 +372,33 @@ def test_a_change_is_seen_through_noise_that_is_far_smaller(tmp_path):
     data["offset"] = 100.0
     with pytest.warns(UserWarning, match="no longer hold"):
         assert jittery.run(directory=tmp_path).runs[0].fun >= 100
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize("threads", [False, True])
+def test_ctrl_c_hands_over_the_finished_runs(tmp_path, saved, threads):
+    def solver(problem, max_evaluations, seed):
+        if seed >= 2:
+            raise KeyboardInterrupt
+        problem.objective([0.5])
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt) as caught:
+        options = {"directory": tmp_path if saved else None, "executor": pool if threads else None}
+        study(solvers={"a": solver}, seeds=range(4)).run(**options)
+    assert [run.seed for run in caught.value.results.runs] == [0, 1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_warning_that_is_raised_at_the_end_hands_over_the_runs():
+    with pytest.raises(UserWarning, match="2 of 4 runs failed") as caught:
+        study(solvers={"a": search(), "b": lambda problem, budget, seed: 1 / 0}).run()
+    assert len(caught.value.results.runs) == 4
+
+
+def test_merging_sees_another_function_behind_a_solver_s_name():
+    first = study(solvers={"a": lambda problem, budget, seed: problem.objective([0.1])}).run()
+    other = {"a": lambda problem, budget, seed: problem.objective([0.2])}
+    with pytest.raises(ValueError, match="took another course"):
+        first.merge(study(solvers=other).run())
+    with pytest.warns(UserWarning, match="file that defines 'a' differs"):
+        assert len(first.merge(study(solvers=other, seeds=[2]).run()).runs) == 3
