@@ -25,6 +25,7 @@ Settings: TypeAlias = dict[str, Any]
 """Values by path, such as `{"local_search": "HookeJeeves", "local_search.shrink": "0.5"}`."""
 
 _STATE = "changes in a run"
+_NEW_DEFAULT = ("max_dimension", {"50", "None"})  # in release 0.1, and since
 _LONGEST = 50  # a longer collection is saved as one digest
 _DEEPEST = 5  # objects within objects that declare no fields, as another library's may be
 
@@ -194,7 +195,9 @@ def changed_solver(then: Mapping[str, Any], now: Mapping[str, Any]) -> str | Non
     """Compare two solvers by their "settings" or, for the first release, by their "repr"."""
     if "settings" in then and "settings" in now:
         return changed_settings(then["settings"], now["settings"])
-    return changed_settings(_shown(then), _shown(now))
+    old, new = _shown(then), _shown(now)
+    defaults = {k for k in old if (k.rpartition(".")[2], {old[k], new.get(k)}) == _NEW_DEFAULT}
+    return changed_settings(old, {k: v for k, v in new.items() if k not in defaults})
 
 
 def _shown(solver: Mapping[str, Any]) -> Settings:

@@ -151,7 +151,7 @@ class Review:
 
     def _choose(self, kind: str, name: str) -> _Steps[_Match]:
         """Find the saved version that behaves as today's does, or else make a new one."""
-        now, untested, why, replaced = self._today[kind][name], None, None, {}
+        now, untested, why, replaced = self._today[kind][name], None, None, None
         saved, check = (
             self._store.versions(kind, name),
             self._probe if kind == "problem" else self._replay,
@@ -167,7 +167,7 @@ class Review:
                 finding = yield from check((name, then.key))
             if finding.change:
                 why = why or finding
-                replaced = replaced or ({"replaces": then.key} if finding.doubt else {})
+                replaced = replaced or (finding.doubt and then.key)
                 continue
             carried = settings.carried(then.facts.get("settings", {}), now.facts["settings"])
             info = attrs.evolve(now, key=then.key, facts={**now.facts, "settings": carried})
@@ -177,7 +177,7 @@ class Review:
         # Processes that start together must come to the same key, so it is not random.
         keys = (settings.digest([now.key, each]) for each in itertools.count())
         key = next(key for key in keys if key not in {then.key for then in saved})
-        info = attrs.evolve(now, key=key, facts=now.facts | replaced)
+        info = attrs.evolve(now, key=key, facts={**now.facts, "replaces": replaced})
         return untested or _Match(info, _Finding(tested=False), why)
 
     def _probe(self, problem: Version) -> _Steps[_Finding]:

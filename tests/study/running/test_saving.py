@@ -132,13 +132,13 @@ def seconds(results):
     return [run.seconds for run in results.runs]
 
 
-def first_release_study(shift=0.3, step_size=0.1, limit=1.0, max_evaluations=30):
+def first_release_study(shift=0.3, step_size=0.1, limit=1.0, max_evaluations=30, solvers=None):
     constraints = [
         ho.LinearEquality([1, 1, 1], 1),
         ho.Inequality(lambda x: limit * x[0] * x[1], upper=0.1),
     ]
     problem = ho.Problem(lambda x: np.sum((x - shift) ** 2), [(-1, 1)] * 3, constraints, name="p")
-    solvers = {"pattern": search(step_size)}
+    solvers = solvers or {"pattern": search(step_size)}
     return Study(problem, solvers, seeds=[0, 1], max_evaluations=max_evaluations)
 
 
@@ -159,6 +159,19 @@ def test_runs_of_the_first_release_are_kept_with_a_warning_only_if_they_agree(tm
         kept = first_release_study().run(directory=folder)
     assert seconds(kept) == seconds(saved)[2:]
     assert seconds(Results.load(folder)) == seconds(saved) == seconds(saved.merge(kept))
+
+
+@pytest.mark.filterwarnings("ignore:The saved runs")
+def test_runs_of_the_first_release_s_default_are_kept_though_it_has_changed(tmp_path):
+    folder = shutil.copytree(SAMPLE.with_name("saved_v1_hybrids"), tmp_path / "copy")
+    saved = seconds(Results.load(folder))[:2]
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="release of hybridopt"):
+            kept = first_release_study(solvers={"default": ho.Hybrid()}).run(directory=folder)
+        assert seconds(kept) == saved
+    with pytest.warns(UserWarning, match="differs in schedule"):
+        other = {"default": ho.Hybrid(schedule=ho.GlobalThenLocal())}
+        first_release_study(solvers=other).run(directory=folder)
 
 
 @pytest.mark.filterwarnings("ignore:Some saved runs")
