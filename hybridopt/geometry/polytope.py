@@ -1,9 +1,9 @@
-"""The region in which every evaluation lies."""
+"""The region in which every evaluation lies, and its lattice. Each leads to the other."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +11,18 @@ from hybridopt.geometry import presolve
 from hybridopt.geometry.cone import cone_generators
 from hybridopt.geometry.errors import InfeasibleError
 from hybridopt.geometry.interior import Interior, analytic_center, is_interior, window
+from hybridopt.geometry.lattice.lattice import IntegerPoints
 from hybridopt.geometry.projection.one_row import OneRow
 from hybridopt.geometry.projection.projector import Projector, retreat
 from hybridopt.geometry.scaling import drop_huge, scale_and_guess
 from hybridopt.geometry.system import STRICT, System
+from hybridopt.support.arrays import read_only
 from hybridopt.support.limits import HUGE, check_size
 from hybridopt.support.types import Array, Mask
 
-if TYPE_CHECKING:
-    from hybridopt.geometry.lattice.lattice import Lattice
-
 
 def _frozen(values: Array) -> Array:
-    array = np.array(values, dtype=np.float64)
-    array.flags.writeable = False
-    return array
+    return read_only(np.array(values, dtype=np.float64))
 
 
 class Polytope:
@@ -120,7 +117,7 @@ class Polytope:
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = (self.lower, self.upper, self.matrix, self.row_lower, self.row_upper)
-        return partial(type(self), reference=self._reference), arrays
+        return partial(type(self), reference=self._reference), arrays, {"lattice": self.lattice}
 
     def __repr__(self) -> str:
         return (
@@ -216,9 +213,11 @@ class Polytope:
 
         Where there is no bound, they stay within a few `scale` of the centre.
         """
-        if not count or not len(self.matrix) or self._interior is None:
-            return self.project(self.sample_box(rng, count))
-        return self.project(self._interior.sample(rng, count))
+        interior = self._interior if count and len(self.matrix) else None
+        points = self.project((interior.sample if interior else self.sample_box)(rng, count))
+        if (lattice := self.lattice) is None:
+            return points
+        return lattice.round(lattice._grid.redrawn(rng, points, ~lattice._tied))
 
     def sample_box(self, rng: np.random.Generator, count: int) -> Array:
         """`count` points that are uniform in the bounds and ignore the rows."""
@@ -280,6 +279,57 @@ class Polytope:
         steps = free @ self._frame.null_space.T
         steps[np.abs(steps) < 1e-14] = 0.0  # so that a step along a bound stays on it
         return steps * self.scale
+
+
+class Lattice(IntegerPoints):
+    """The points of a region at which the integer, discrete and choice variables are whole.
+
+    A component reads it as `context.region.lattice`, which is `None` if all variables are
+    continuous. A search need not use it, because the context rounds every point that it evaluates.
+
+    Attributes:
+        integers: Which variables are an `Integer`, a `Discrete` or a `Choice`.
+        unordered: Which variables are a `Choice`, whose neighbouring positions are not alike.
+    """
+
+    def __init__(
+        self,
+        region: Polytope,
+        integers: Mask,
+        unordered: Mask,
+        levels: Mapping[int, Array],
+        guesses: Sequence[Array],
+        row_names: Sequence[str] = (),
+    ) -> None:
+        super().__init__(region._system, integers, levels, region.equalities, region.center)
+        self.integers: Mask = read_only(integers)
+        self.unordered: Mask = read_only(unordered)
+        self._region = region
+        self._anchor = self._first_point([*guesses, region.center], row_names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lattice, (self._region, self.integers, self.unordered, self._levels, [self._anchor])
+
+    def __repr__(self) -> str:
+        return f"<Lattice: {self.integers.sum()} of {self._region.size} variables>"
+
+    def slice(self, x: Array) -> Polytope:
+        """Return the continuous region that is left when the `integers` are held as in `x`."""
+        region, free = self._region, self._coupling.continuous
+        part = self._coupling.slice(x[self._grid.columns])
+        lower, upper, matrix = x.copy(), x.copy(), np.zeros((len(part.matrix), region.size))
+        matrix[:, free] = part.matrix
+        # A variable that has only one value stays at x, which may differ from it by rounding.
+        room = (part.lower < part.upper) & ~np.isin(free, self._dependent.columns)
+        lower[free[room]] = np.minimum(part.lower, x[free])[room]
+        upper[free[room]] = np.maximum(part.upper, x[free])[room]
+        lower = np.where(lower == self._system.lower, region.lower, lower)
+        upper = np.where(upper == self._system.upper, region.upper, upper)
+        # The limits have lost digits in the subtraction, and must still admit the point itself.
+        at, equal = matrix @ x, part.row_lower == part.row_upper
+        row_lower = np.where(equal, at, np.minimum(part.row_lower, at))
+        row_upper = np.where(equal, at, np.maximum(part.row_upper, at))
+        return Polytope(lower, upper, matrix, row_lower, row_upper, reference=x)
 
 
 def _check_ranges(lower: Array, upper: Array, names: Sequence[str]) -> None:

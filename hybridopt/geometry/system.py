@@ -47,6 +47,11 @@ class System:
         self._floor: Array = np.zeros(len(matrix))
         self.widen(self._weights @ self.unit + TOLERANCE * nearest_zero)
 
+    def only(self, rows: list[int]) -> "System":
+        """Return the system with the same bounds, and these of the rows."""
+        limits = self.row_lower[rows], self.row_upper[rows]
+        return System(self.lower, self.upper, self.matrix[rows], *limits, self.scale)
+
     def widen(self, floor: Array) -> None:
         """Let each row be missed by at least `floor`."""
         self._floor = np.maximum(self._floor, floor)

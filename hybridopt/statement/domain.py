@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from hybridopt.geometry import Polytope
-from hybridopt.geometry.lattice.region import MixedRegion
+from hybridopt.geometry import InfeasibleError, Lattice, Polytope
 from hybridopt.statement.constraints import Linear
 from hybridopt.statement.naming import Naming, levels_of
 from hybridopt.statement.variables import EXACT, Choice, Discrete, Integer, Real
@@ -43,21 +42,27 @@ class Domain:
 
     def region(self, reference: Array | None, known: Array | None = None) -> Polytope:
         """Analyse it. `reference` is a typical point, and `known` a whole one in the region."""
-        arrays = self.lower, self.upper, self.rows.matrix, self.rows.lower, self.rows.upper
-        if not self.integers.any():
-            return Polytope(
-                *arrays, names=self.names, row_names=self.rows.names, reference=reference
+        plain = self.integers.copy()
+        plain[list(self.levels)] = False
+        lower = np.where(plain, np.ceil(self.lower), self.lower)
+        upper = np.where(plain, np.floor(self.upper), self.upper)
+        for i in np.flatnonzero(plain & (lower > upper)).tolist():
+            raise InfeasibleError(
+                f"{self.names[i]} must be whole, but no whole number lies between its bounds, "
+                f"{self.lower[i]:g} and {self.upper[i]:g}."
             )
-        return MixedRegion(
-            *arrays,
-            integers=self.integers,
-            unordered=self.unordered,
-            levels=self.levels,
-            names=self.names,
-            row_names=self.rows.names,
-            reference=reference,
-            known=known,
+        if self.integers.any():
+            lower, upper = lower + 0.0, upper + 0.0  # without -0.0
+        matrix, low, high, names = self.rows
+        region = Polytope(
+            lower, upper, matrix, low, high, names=self.names, row_names=names, reference=reference
         )
+        if self.integers.any():
+            guesses = [each for each in (known, reference) if each is not None]
+            region.lattice = Lattice(
+                region, self.integers, self.unordered, self.levels, guesses, names
+            )
+        return region
 
 
 def plain_domain(bounds: Array, integrality: Any, linear: dict[str, Linear]) -> Domain:

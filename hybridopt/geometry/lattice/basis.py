@@ -10,10 +10,11 @@ from hybridopt.support.types import Array
 
 _LARGEST = 2.0**40  # a whole number that still leaves room for exact sums of floats
 _DENOMINATOR = 10**7  # of a ratio between coefficients that is taken for a fraction
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # the relative error of such a ratio
 _LOVASZ = 0.9  # nearer 1 gives shorter moves, for more swaps
 _MOST_REDUCED = 400  # moves, above which their reduction takes too long
-_MOST_SWAPS = 200_000
+_MOST_SWAPS = 200_000  # after which the moves stay as long as they are
+_HALF = 0.51  # of a shorter move, that a move may hold; above 1/2, so that rounding cannot cycle
 
 
 def whole_multiple(row: Array) -> float | None:
@@ -48,28 +49,26 @@ class Solutions:
         for row, target in zip(rows, targets, strict=True):
             kept, stride = _eliminate(moves, row)
             short, rate = target - row @ origin, stride @ row
-            if (
-                max(np.abs(kept).max(initial=0.0), np.abs(origin).max()) * np.abs(row).sum()
-                > _LARGEST
-            ):
+            largest = max(np.abs(kept).max(initial=0.0), np.abs(origin).max())
+            if largest * np.abs(row).sum() > _LARGEST:
                 continue
             if short % rate if rate else short:
                 return
             origin = origin + stride * (short // rate if rate else 0.0)
             if np.abs(kept).max(initial=0.0) > 1:
                 kept = reduce(kept)
-                origin = origin + _nearest(kept, *_triangle(kept), -origin)
+                origin = origin + nearest_plane(kept, *triangulate(kept), -origin)
             moves = kept
         self.origin = origin
         self._tied = reduce(moves)
-        self._frame = _triangle(self._tied)
+        self._frame = triangulate(self._tied)
         self._loose = ~tied
         self.moves = np.vstack([self._tied, np.eye(size)[~tied]])
 
     def near(self, point: Array) -> Array:
         """Return a solution near `point`, by Babai's nearest planes."""
         assert self.origin is not None
-        found = self.origin + _nearest(self._tied, *self._frame, point - self.origin)
+        found = self.origin + nearest_plane(self._tied, *self._frame, point - self.origin)
         return np.where(self._loose, np.rint(point), found)
 
 
@@ -92,13 +91,13 @@ def reduce(moves: Array) -> Array:
     if not 1 < len(moves) <= _MOST_REDUCED:
         return moves
     moves = np.array(sorted(moves, key=lambda move: move @ move))
-    triangle = _triangle(moves)[1].T.copy()  # row i holds move i in the orthogonal frame
+    triangle = triangulate(moves)[1].T.copy()  # row i holds move i in the orthogonal frame
     diagonal, current = triangle.diagonal(), 1
     for _ in range(_MOST_SWAPS):
         if current == len(moves):
             break
         row, end = triangle[current], current
-        while (over := np.flatnonzero(np.abs(row[:end]) > 0.51 * np.abs(diagonal[:end]))).size:
+        while (over := np.flatnonzero(np.abs(row[:end]) > _HALF * np.abs(diagonal[:end]))).size:
             end = over[-1]
             times = np.rint(row[end] / diagonal[end])
             row -= times * triangle[end]
@@ -116,12 +115,14 @@ def reduce(moves: Array) -> Array:
     return moves
 
 
-def _triangle(moves: Array) -> tuple[Array, Array]:
+def triangulate(moves: Array) -> tuple[Array, Array]:
+    """Return the QR factors of the moves, taken as columns."""
     frame, triangle = qr(moves.T, mode="economic")
     return frame, triangle
 
 
-def _nearest(moves: Array, frame: Array, triangle: Array, goal: Array) -> Array:
+def nearest_plane(moves: Array, frame: Array, triangle: Array, goal: Array) -> Array:
+    """Return a whole combination of `moves` near `goal`, by Babai's nearest planes."""
     left, times = goal @ frame, np.zeros(len(moves))
     for i in reversed(range(len(moves))):
         if count := round(left.item(i) / triangle.item(i, i)):

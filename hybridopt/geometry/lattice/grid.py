@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hybridopt.geometry.system import System
 from hybridopt.support.types import Array, Indices, Mask
 
 _ALL = slice(None)
+_MOST_DRAWN = 2**52  # values, beyond which a random float cannot reach them all
 
 
 class Grid:
@@ -15,16 +17,17 @@ class Grid:
     Attributes:
         columns: The discrete variables. Positions and values have an entry for each.
         levels: The sorted values of those that are not plain integers, by place in `columns`.
-        first: The least position of each, which may be infinite.
+        first: The least position of each.
         last: The greatest.
+        plain: Which of all the variables are integers without `levels`.
     """
 
-    def __init__(
-        self, lower: Array, upper: Array, discrete: Mask, levels: Mapping[int, Array]
-    ) -> None:
+    def __init__(self, system: System, discrete: Mask, levels: Mapping[int, Array]) -> None:
         self.columns: Indices = np.flatnonzero(discrete)
         self.levels = {int(self.columns.searchsorted(i)): each for i, each in levels.items()}
-        self.first, self.last = lower[self.columns], upper[self.columns]
+        self.first, self.last = system.lower[self.columns], system.upper[self.columns]
+        self.plain = discrete.copy()
+        self.plain[list(levels)] = False
         # All the levels in one table; a plain integer has the empty stretch at its start.
         self._table = np.concatenate([[0.0], *self.levels.values()])
         self._starts = np.zeros(len(self.columns), dtype=np.intp)
@@ -57,6 +60,15 @@ class Grid:
     def clip(self, positions: Array) -> Array:
         """Return the nearest positions that exist."""
         return np.minimum(np.maximum(positions, self.first), self.last)
+
+    def redrawn(self, rng: np.random.Generator, points: Array, free: Mask) -> Array:
+        """Return `points` with a uniform value for each `free` one of the `columns`."""
+        free = free & (self.last - self.first < _MOST_DRAWN)
+        positions, counts = self.positions(points), (self.last - self.first + 1)[free]
+        draws = rng.random((len(points), len(counts)))
+        positions[:, free] = self.first[free] + np.floor(counts * draws)
+        points[:, self.columns[free]] = self.values(positions)[:, free]
+        return points
 
     def placed(self, points: Array, positions: Array) -> Array:
         """Return a copy of `points` with the discrete variables at `positions`."""

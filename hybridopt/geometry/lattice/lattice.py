@@ -8,91 +8,80 @@ import numpy as np
 from hybridopt.geometry.errors import InfeasibleError
 from hybridopt.geometry.lattice.basis import Solutions, whole_multiple
 from hybridopt.geometry.lattice.coupling import Coupling
+from hybridopt.geometry.lattice.dependent import DependentVariables
 from hybridopt.geometry.lattice.descent import Descent
-from hybridopt.geometry.lattice.followers import Followers
 from hybridopt.geometry.lattice.grid import Grid
 from hybridopt.geometry.lattice.listing import list_points
 from hybridopt.geometry.lattice.program import Failure, Program
-from hybridopt.geometry.polytope import Polytope
+from hybridopt.geometry.lattice.reduction import Reformulation
 from hybridopt.geometry.presolve import listed
 from hybridopt.geometry.system import TOLERANCE, System
 from hybridopt.support.arrays import read_only
 from hybridopt.support.types import Array, Mask
 
-_FIRST_NODES = 20_000  # of branch and bound, for the first point, without which nothing can run
-_NODES = 50  # for a later one, in whose place a known point will do
 _MOST_PAIRS = 600  # moves that are sums of two; more mend more points, each more slowly
 _MOST_NAMED = 12  # rows, up to which a conflict is narrowed down
+_INEXACT = Failure("HiGHS found one to its own tolerance of 1e-6, but it misses a constraint")
 
 
-class Lattice:
-    """The points of a region whose integer, discrete and choice variables are whole.
+class IntegerPoints:
+    """The whole points of a system of constraints. `Lattice` ties them to a `Polytope`."""
 
-    Components meet it as `context.region.lattice`, which is `None` if all variables are
-    continuous. A search need not use it, since the context rounds whatever it evaluates.
-
-    Attributes:
-        integers (Mask): Which variables take only isolated values.
-        unordered (Mask): Which of those are a `Choice`, so that near positions are not alike.
-    """
+    _anchor: Array  # one of them, which stands in where rounding fails
 
     def __init__(
         self,
-        region: Polytope,
+        system: System,
         integers: Mask,
-        unordered: Mask,
         levels: Mapping[int, Array],
-        guesses: Sequence[Array],
-        row_names: Sequence[str],
+        equalities: tuple[Array, Array],
+        center: Array,
     ) -> None:
-        self.integers, self.unordered = read_only(integers), read_only(unordered)
-        self._region, self._system = region, region._system
-        self._grid = Grid(region.lower, region.upper, integers, levels)
-        self._coupling = Coupling(self._system, self._grid.columns)
-        self._followers = Followers(self._system, self._grid.columns)
-        self._tied: Mask = np.count_nonzero(region.matrix[:, integers], axis=0) > 0
-        self._anchor = self._first_point([*guesses, region.center], row_names)
-
-    def __repr__(self) -> str:
-        return f"<Lattice: {self.integers.sum()} of {self._region.size} variables>"
+        self._system, self._integers, self._levels = system, integers, levels
+        self._equalities, self._center = equalities, center
+        self._grid = Grid(system, integers, levels)
+        self._coupling = Coupling(system, self._grid.columns)
+        self._dependent = DependentVariables(system, self._grid.columns, *equalities)
+        self._tied: Mask = np.count_nonzero(system.matrix[:, integers], axis=0) > 0
 
     def snap(self, points: Array) -> Array:
-        """Put the `integers` of one point, or of each row, on their nearest values.
+        """Return one point, or each row, with its `integers` moved to their nearest values.
 
-        The linear constraints may then be missed; `round` keeps them.
+        The result may miss the linear constraints. `round` keeps them.
         """
         return self._grid.placed(points, self._grid.positions(points))
 
     def round(self, points: Array) -> Array:
         """Return a whole point of the region near one point, or near each row.
 
-        Whole values stay if the continuous variables can make up for them. The point is found by
-        cheap moves where possible, so it need not be the nearest.
+        Values that are already whole stay, if the continuous variables can still meet the linear
+        constraints. Cheap moves are tried first, so the result need not be the nearest point.
         """
         rows = np.atleast_2d(np.asarray(points, dtype=np.float64))
         result = self._system.clip(self.snap(rows))
         for i in np.flatnonzero(~self._system.inside(result)):
-            x = self._system.clip(rows[i])
-            found = self._by_moves(x)
-            result[i] = self._by_search(x) if found is None else found
-        return self._followers.placed(result).reshape(np.shape(points))
+            found = self._near(self._system.clip(rows[i]))
+            result[i] = self._anchor if isinstance(found, Failure) else found
+        return self._dependent.placed(result).reshape(np.shape(points))
 
     @cached_property
     def moves(self) -> Array:
         """Short steps of the `integers`, as rows, that keep the equalities among them.
 
-        Every such step is a whole combination of these. Take them with `step`.
+        Every such step is a sum of whole multiples of these rows. `step` applies them to a point.
+        They do not keep an equality whose coefficients have no common measure, such as 1 and pi.
         """
         basis = self._solutions.moves
-        moves = np.zeros((len(basis), self._region.size))
+        moves = np.zeros((len(basis), len(self._integers)))
         moves[:, self._grid.columns] = basis
-        return read_only(moves[~moves[:, self._region.lower == self._region.upper].any(axis=1)])
+        return read_only(moves[~moves[:, self._system.lower == self._system.upper].any(axis=1)])
 
     def step(self, x: Array, moves: Array) -> tuple[Array, Mask]:
-        """Return `x` after each row of `moves`, and which of those points may be in reach.
+        """Return `x` after each row of `moves`, and a mask of the points that may be in reach.
 
-        A move of 1 goes to a variable's next value. The continuous variables stay, for `round` to
-        mend; a point is out of reach if a bound or a single row shows that they cannot make up.
+        A move of 1 takes a variable to its next value. The continuous variables do not change;
+        `round` adjusts them. A point is out of reach if a bound or a single linear constraint
+        shows that no such adjustment exists.
         """
         grid, coupling = self._grid, self._coupling
         positions = grid.positions(x) + moves[:, grid.columns]
@@ -103,27 +92,34 @@ class Lattice:
             within[within] = coupling.judge(activity, x[grid.columns], x)[0] == 0
         return points, within
 
-    def slice(self, x: Array) -> Polytope:
-        """Return the continuous region that is left with the `integers` held as in `x`."""
-        region, free = self._region, self._coupling.continuous
-        part = self._coupling.slice(x[self._grid.columns])
-        lower, upper, matrix = x.copy(), x.copy(), np.zeros((len(part.matrix), region.size))
-        lower[free], upper[free] = np.minimum(part.lower, x[free]), np.maximum(part.upper, x[free])
-        lower[lower == self._system.lower] = region.lower[lower == self._system.lower]
-        upper[upper == self._system.upper] = region.upper[upper == self._system.upper]
-        matrix[:, free] = part.matrix
-        # The limits have lost digits in the subtraction, and must still admit the point itself.
-        at = matrix @ x
-        equal = part.row_lower == part.row_upper
-        row_lower = np.where(equal, at, np.minimum(part.row_lower, at))
-        row_upper = np.where(equal, at, np.maximum(part.row_upper, at))
-        return Polytope(lower, upper, matrix, row_lower, row_upper, reference=x)
-
     @cached_property
     def points(self) -> Array | None:
-        """Every whole point as a row, or `None` if there are infinitely or very many."""
-        points = list_points(self._system, self._grid, self._followers)
+        """Every whole point as a row, or `None` if there are too many to list."""
+        points = list_points(self._system, self._grid, self._dependent)
+        if points is None and self._reduced and (coded := self._reduced[1].points) is not None:
+            points = self._dependent.placed(self._reduced[0].decode(coded))
+            points = points[self._system.inside(points)]
         return None if points is None else read_only(points)
+
+    def _near(self, x: Array, *, first: bool = False) -> Array | Failure:
+        """Round a point within the bounds by the cheapest method that works."""
+        if (point := self._by_moves(x)) is not None:
+            return point
+        if self.points is not None and len(self.points):
+            distances = np.square((self.points - x) / self._system.scale).sum(axis=1)
+            return np.array(self.points[distances.argmin()])
+        if self.points is not None or self._solutions.origin is None:
+            return Failure(proved=True)
+        if self._reduced:
+            change, reduced = self._reduced
+            coded = reduced._near(change.encode(x), first=first)
+            if not isinstance(coded, Failure) and self._system.contains(change.decode(coded)):
+                return change.decode(coded)
+        found = self._program.near(x, first=first)
+        if isinstance(found, Failure):
+            return found
+        point = self._by_moves(found)
+        return _INEXACT if point is None else point
 
     def _by_moves(self, x: Array) -> Array | None:
         """Try single steps from the nearest values, then moves along the equalities."""
@@ -135,48 +131,31 @@ class Lattice:
             found = self._completed(self._long_steps.run(self._solutions.near(exact), x), x)
         return found
 
-    def _by_search(self, x: Array) -> Array:
-        if self.points is not None:
-            nearest: Array = self.points[
-                np.square((self.points - x) / self._region.scale).sum(1).argmin()
-            ]
-            return nearest
-        found = self._program.near(x, _NODES)
-        point = None if isinstance(found, Failure) else self._by_moves(found)
-        return self._anchor if point is None else point
-
     def _completed(self, positions: Array | None, x: Array) -> Array | None:
         if positions is None:
             return None
         point = self._grid.placed(x, positions)
         if not self._system.contains(point):
-            point[self._coupling.continuous] = self._coupling.complete(point[self.integers], x)
+            point[self._coupling.continuous] = self._coupling.complete(point[self._integers], x)
         return point if self._system.contains(point) else None
 
     def _first_point(self, guesses: Sequence[Array], row_names: Sequence[str]) -> Array:
         for guess in map(self._system.clip, guesses):
             if self._system.contains(snapped := self.snap(guess)):
                 return snapped
-        if (point := self._by_moves(guess)) is not None:
-            return point
-        found: Array | Failure = Failure.EMPTY
-        if self.points is not None and len(self.points):
-            return self._by_search(guess)
-        if self.points is None and self._solutions.origin is not None:
-            found = self._program.near(guess, _FIRST_NODES, any_will_do=True)
-        if found is Failure.EMPTY:
+        found = self._near(guess, first=True)
+        if not isinstance(found, Failure):
+            return found
+        if found.proved:
             raise InfeasibleError(
                 "No point with whole values meets the bounds and linear constraints, though "
                 f"fractional ones do. See {listed([row_names[i] for i in self._conflict(guess)])}."
             )
-        if isinstance(found, Failure) or (point := self._by_moves(found)) is None:
-            raise ValueError(
-                "No point with whole values that meets the linear constraints exactly was found "
-                f"within the limit of {_FIRST_NODES:,} branch-and-bound nodes, though there may be "
-                "one. If you know one, give it as x0. Otherwise tighten the bounds, or widen an "
-                "equality to a LinearInequality with two limits."
-            )
-        return point
+        raise ValueError(
+            "No point with whole values that meets the linear constraints exactly was found, "
+            f"though there may be one: {found.cause}. If you know one, give it as x0. Otherwise "
+            "tighten the bounds, or widen an equality to a LinearInequality with two limits."
+        )
 
     def _conflict(self, guess: Array) -> list[int]:
         """Return rows that no whole point meets, less those that are quickly shown to be idle."""
@@ -184,9 +163,8 @@ class Lattice:
         rows = list(range(len(system.matrix)))
         for row in rows[::-1] if len(rows) <= _MOST_NAMED else ():
             others = [each for each in rows if each != row]
-            arrays = (each[others] for each in (system.matrix, system.row_lower, system.row_upper))
-            part = System(system.lower, system.upper, *arrays, system.scale)  # type: ignore[call-arg]
-            if others and Program(part, self._grid).near(guess, _NODES) is Failure.EMPTY:
+            found = Program(system.only(others), self._grid).near(guess) if others else None
+            if isinstance(found, Failure) and found.proved:
                 rows = others
         return rows
 
@@ -195,37 +173,54 @@ class Lattice:
         return Program(self._system, self._grid)
 
     @cached_property
+    def _integer_rows(self) -> Mask:
+        """Which rows are equalities that hold nothing but plain integers and constants."""
+        system = self._system
+        held = (system.matrix != 0) & (system.lower < system.upper)
+        plain = held.any(axis=1) & ~held[:, ~self._grid.plain].any(axis=1)
+        return np.asarray(plain & (system.row_lower == system.row_upper))
+
+    @cached_property
     def _solutions(self) -> Solutions:
-        """The solutions of the equalities that hold nothing but plain integers."""
-        region, columns = self._region, self._grid.columns
-        fixed = region.lower == region.upper
-        plain = np.zeros(region.size, dtype=bool)
-        plain[np.delete(columns, list(self._grid.levels))] = True
+        """The solutions of those of the `_integer_rows` that have a whole multiple."""
+        system, columns = self._system, self._grid.columns
+        fixed = system.lower == system.upper
         rows, targets = [np.empty((0, len(columns)))], []
-        for i in np.flatnonzero(region.row_lower == region.row_upper):
-            row, constant = region.matrix[i] * ~fixed, region.matrix[i, fixed] @ region.lower[fixed]
-            if row.any() and not row[~plain].any() and (factor := whole_multiple(row)):
-                target = factor * (region.row_lower[i] - constant)
-                blur = (
-                    TOLERANCE
-                    * factor
-                    * (abs(constant) + abs(region.row_lower[i]) + np.abs(row).sum())
-                )
+        for i in np.flatnonzero(self._integer_rows):
+            row, constant = system.matrix[i] * ~fixed, system.matrix[i, fixed] @ system.lower[fixed]
+            if factor := whole_multiple(row):
+                target = factor * (system.row_lower[i] - constant)
+                size = abs(constant) + abs(system.row_lower[i]) + np.abs(row).sum()
+                is_whole = abs(np.rint(target) - target) <= TOLERANCE * factor * size
                 rows.append(np.rint(factor * row[columns])[None])
-                targets.append(np.rint(target) if abs(np.rint(target) - target) <= blur else target)
+                targets.append(np.rint(target) if is_whole else target)
         return Solutions(np.vstack(rows), np.array(targets))
+
+    @cached_property
+    def _reduced(self) -> "tuple[Reformulation, IntegerPoints] | None":
+        """The same points in another basis, if `moves` cannot keep all the `_integer_rows`."""
+        rows = self._system.matrix[self._integer_rows].T
+        if not rows.size or self._solutions.origin is None:
+            return None
+        if (abs(self.moves @ rows) <= TOLERANCE * (abs(self.moves) @ abs(rows))).all():
+            return None
+        change = Reformulation(self._system, self._integer_rows, self._center)
+        matrix, targets = self._equalities
+        equalities = matrix @ change.basis.T, targets - matrix @ change.origin
+        parts = self._integers, self._levels, equalities, change.encode(self._center)
+        return change, IntegerPoints(change.system, *parts)
 
     @cached_property
     def _single_steps(self) -> Descent:
         steps = np.eye(len(self._tied))[self._tied]
-        return Descent(self._grid, self._coupling, self._region.scale, steps)
+        return Descent(self._grid, self._coupling, self._system.scale, steps)
 
     @cached_property
     def _long_steps(self) -> Descent:
         basis = self.moves[:, self._grid.columns]
         basis = basis[basis[:, self._tied].any(axis=1)]
         moves = np.vstack([basis, short_pairs(basis, _MOST_PAIRS)])
-        return Descent(self._grid, self._coupling, self._region.scale, moves)
+        return Descent(self._grid, self._coupling, self._system.scale, moves)
 
 
 def short_pairs(moves: Array, count: int) -> Array:

@@ -1,26 +1,33 @@
 """Whole points by mixed-integer programming, for what cheap moves cannot do."""
 
-import enum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
 from hybridopt.geometry.lattice.basis import whole_multiple
 from hybridopt.geometry.lattice.grid import Grid
+from hybridopt.geometry.lattice.silence import without_printf
 from hybridopt.geometry.scaling import drop_huge
 from hybridopt.geometry.system import System
-from hybridopt.support.types import Array
+from hybridopt.support.deadline import seconds_left
+from hybridopt.support.notices import warn
+from hybridopt.support.types import Array, Indices
 
 _GAP = 0.5  # by which the distance may exceed the least one; less takes more nodes
 _WIDEST_ROW = 1e6  # the largest coefficient, where the smallest cannot be made 1
-_INFEASIBLE = 2  # scipy's status
+_FIRST_NODES = 20_000  # of branch and bound, for the first point, without which nothing can run
+_NODES = 50  # for a later one, in whose place a known point will do
+_SWITCHES = 160  # the levels that a later one chooses among; more find more points, slowly
+_SECONDS = 5.0  # for a later one, as a last resort, since a seed does not repeat once it is reached
+_TIME_LIMIT, _INFEASIBLE = 1, 2  # scipy's statuses
 
 
-class Failure(enum.Enum):
-    """Why a program gave no point."""
+class Failure(NamedTuple):
+    """Why there is no point: the `cause` in words, and whether none exists."""
 
-    EMPTY = enum.auto()
-    LIMIT = enum.auto()
+    cause: str = ""
+    proved: bool = False
 
 
 class Program:
@@ -30,9 +37,7 @@ class Program:
     """
 
     def __init__(self, system: System, grid: Grid) -> None:
-        size = len(system.lower)
-        plain = np.zeros(size, dtype=bool)
-        plain[np.delete(grid.columns, list(grid.levels))] = True
+        size, plain, self._grid = len(system.lower), grid.plain, grid
         self._unit = np.where(plain, 1.0, system.scale)
         self._weights = self._unit / system.scale
         rows = system.matrix * self._unit
@@ -55,32 +60,61 @@ class Program:
         low, high = drop_huge(system.row_lower, system.row_upper)
         self._limits = np.append(low * factors, linked), np.append(high * factors, linked)
         low, high = drop_huge(system.lower, system.upper)
-        self._bounds = optimize.Bounds(
-            np.concatenate([low / self._unit, np.zeros(switches + size)]),
-            np.concatenate([high / self._unit, np.ones(switches), np.full(size, np.inf)]),
-        )
+        self._lower = np.concatenate([low / self._unit, np.zeros(switches + size)])
+        self._upper = np.concatenate([high / self._unit, np.ones(switches), np.full(size, np.inf)])
         self._whole = np.concatenate([plain, np.ones(switches), np.zeros(size)])
 
-    def near(self, x: Array, nodes: int, *, any_will_do: bool = False) -> Array | Failure:
-        """Return a point near `x` that is whole and in the region, to HiGHS's tolerances."""
-        size, goal = len(x), x / self._unit
-        none = np.full(size, np.inf)
-        cost = np.append(np.zeros(len(self._whole) - size), self._weights)
-        result = optimize.milp(
-            cost,
-            integrality=self._whole,
-            bounds=self._bounds,
-            constraints=optimize.LinearConstraint(
-                self._matrix,
-                np.concatenate([self._limits[0], goal, -none]),
-                np.concatenate([self._limits[1], none, goal]),
-            ),
-            options={"node_limit": nodes, "mip_rel_gap": 1.0 if any_will_do else _GAP},
-        )
+    def near(self, x: Array, *, first: bool = False) -> Array | Failure:
+        """Return a point near `x` that is whole and in the region, to HiGHS's tolerances.
+
+        The search for the `first` point is longer, and any point ends it.
+        """
+        size, goal, upper = len(x), x / self._unit, self._upper.copy()
+        if not (seconds := seconds_left() if first else min(seconds_left(), _SECONDS)):
+            return Failure("the run's time was up")
+        closed = self._far_levels(x)[:0] if first else self._far_levels(x)
+        upper[size + closed] = 0.0
+        none, nodes = np.full(size, np.inf), _FIRST_NODES if first else _NODES
+        low, high = np.r_[self._limits[0], goal, -none], np.r_[self._limits[1], none, goal]
+        with without_printf():
+            result = optimize.milp(
+                np.append(np.zeros(len(self._whole) - size), self._weights),
+                integrality=self._whole,
+                bounds=optimize.Bounds(self._lower, upper),
+                constraints=optimize.LinearConstraint(self._matrix, low, high),
+                options={
+                    "node_limit": nodes,
+                    "time_limit": seconds,
+                    "mip_rel_gap": 1.0 if first else _GAP,
+                },
+            )
+        if result.status == _TIME_LIMIT and seconds == _SECONDS:
+            warn(
+                f"Rounding a point was cut short after {seconds:g} s, so this run may not repeat "
+                "from its seed. Widen an equality among discrete variables to a LinearInequality "
+                f"with two limits. {_status(result)}.",
+                once=True,
+            )
         if result.x is None:
-            return Failure.EMPTY if result.status == _INFEASIBLE else Failure.LIMIT
+            cause = _status(result)
+            if "Solution limit" in cause:  # HiGHS's name for its limit on nodes
+                cause = f"the limit of {nodes:,} branch-and-bound nodes was reached ({cause})"
+            return Failure(cause, result.status == _INFEASIBLE and not len(closed))
         found: Array = result.x[:size] * self._unit
         return found
+
+    def _far_levels(self, x: Array) -> Indices:
+        """Return the switches to leave off: each variable keeps its share, nearest to `x` first."""
+        grid, ranks = self._grid, [np.empty(0, np.intp)]
+        for place, levels in grid.levels.items():
+            ranks.append(np.abs(levels - x[grid.columns[place]]).argsort().argsort())
+        order = np.concatenate(ranks).argsort(kind="stable")
+        return order[max(_SWITCHES, 2 * len(grid.levels)) :]
+
+
+def _status(result: optimize.OptimizeResult) -> str:
+    """Return HiGHS's own words, without scipy's, which do not know every status."""
+    return "HiGHS" + str(result.message).rpartition("(HiGHS")[2].removesuffix(")")
 
 
 def _factor(row: Array, *, whole: bool) -> float:
