@@ -3,9 +3,9 @@
 from math import log
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hybridopt.statement import Inequality, LinearEquality, Problem
+from hybridopt.support.types import Array
 
 
 def paper_problems() -> list[Problem]:
@@ -52,37 +52,37 @@ def paper_problems() -> list[Problem]:
     ]
 
 
-def _f1(x: NDArray[np.float64]) -> float:
+def _f1(x: Array) -> float:
     x1, x2, x3 = x.tolist()
     return float((x1 + x2) ** 2 + (x2 + x3) ** 4)
 
 
-def _f2(x: NDArray[np.float64]) -> float:
+def _f2(x: Array) -> float:
     x1, x2, x3 = x.tolist()
     return float((x1 + 3 * x2 + x3) ** 2 + 4 * (x1 - x2) ** 2)
 
 
-def _g2(x: NDArray[np.float64]) -> float:
+def _g2(x: Array) -> float:
     x1, x2, x3 = x.tolist()
     return float(x1**3 - 6 * x2 - 4 * x3)
 
 
-def _f3(x: NDArray[np.float64]) -> float:
+def _f3(x: Array) -> float:
     x1, x2, x3, _ = x.tolist()
     return float(2 - x1 * x2 * x3)
 
 
-def _f4(x: NDArray[np.float64]) -> float:
+def _f4(x: Array) -> float:
     x1, x2, x3, x4, x5 = x.tolist()
     return float((x1 - 1) ** 2 + (x2 - x3) ** 2 + (x4 - x5) ** 2)
 
 
-def _f5(x: NDArray[np.float64]) -> float:
+def _f5(x: Array) -> float:
     x1, x2, x3, x4, x5 = x.tolist()
     return float((x1 - x2) ** 2 + (x3 - 1) ** 2 + (x4 - 1) ** 4 + (x5 - 1) ** 6)
 
 
-def _f6(x: NDArray[np.float64]) -> float:
+def _f6(x: Array) -> float:
     x1, x2, x3 = x.tolist()
     try:
         return -32.174 * (

@@ -1,5 +1,6 @@
 """The four kinds of named variable."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
@@ -59,6 +60,20 @@ def same(first: Any, second: Any) -> bool:
         return _is_flag(first) == _is_flag(second) and bool(first == second)
     except (TypeError, ValueError):
         return False
+
+
+def _hash(value: Any) -> int:
+    """Return a number that equal values share, even if they are lists, arrays or dictionaries."""
+    if isinstance(value, np.ndarray):
+        return _hash(value.tolist())
+    if isinstance(value, Mapping):
+        return sum(hash((key, _hash(each))) for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return hash(tuple(map(_hash, value)))
+    try:
+        return hash(value)
+    except TypeError:
+        return 0
 
 
 def _is_flag(value: object) -> bool:
@@ -145,8 +160,11 @@ class Choice:
     size: int | None = attrs.field(default=None, kw_only=True, validator=_size)
 
     def __attrs_post_init__(self) -> None:
-        values = self.values
-        _check_values(self, any(same(a, b) for i, a in enumerate(values) for b in values[:i]))
+        groups: dict[int, list[Any]] = {}
+        for value in self.values:
+            groups.setdefault(_hash(value), []).append(value)
+        pairs = (pair for group in groups.values() for pair in itertools.combinations(group, 2))
+        _check_values(self, any(itertools.starmap(same, pairs)))
 
 
 Variable: TypeAlias = Real | Integer | Discrete | Choice

@@ -232,3 +232,33 @@ def test_slips_with_variables_name_their_cure():
         ho.Problem(None, {"rate": ho.Real(0, 1)})
     with pytest.raises(ValueError, match="offset"):
         ho.Integer(2**60, 2**61)
+
+
+def test_a_long_choice_is_checked_without_comparing_every_pair():
+    compared = []
+
+    class Name(str):
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            compared.append(other)
+            return str.__eq__(self, other)
+
+    names = [Name(f"name {i}") for i in range(2000)]
+    for values in names, [[name] for name in names], [{"key": name} for name in names]:
+        assert len(ho.Choice(values).values) == 2000
+    assert len(compared) < 2000
+
+
+@pytest.mark.parametrize(
+    "twins",
+    [
+        (1, 1.0),
+        ({"a": [1], "b": 2}, {"b": 2.0, "a": [1]}),
+        (np.arange(3), np.arange(3.0)),
+        ({1}, {1}),
+    ],
+)
+def test_equal_choices_are_found_whether_or_not_they_can_be_hashed(twins):
+    with pytest.raises(ValueError, match="twice"):
+        ho.Choice([twins[0], "other", twins[1]])

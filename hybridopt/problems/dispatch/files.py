@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from hybridopt.problems.dispatch.labels import match, pair
-from hybridopt.problems.dispatch.table import Table, amount, fold, read_table, warn
+from hybridopt.problems.dispatch.table import Table, amount, fold, read_table
 from hybridopt.problems.dispatch.totals import check_totals
 
 _Path = str | PathLike[str]
@@ -63,7 +63,7 @@ def read_losses(
     for k, j in enumerate(places):
         if k not in pairs.values() and j in table.unread([]):
             raise table.error(table.header_row, f"unit {table.titles[j]!r} has a column but no row")
-    names = [""] * len(table.header)
+    names = ["unit" if j == table.label_column else "" for j in range(len(table.header))]
     for i, row in enumerate(table.rows):
         if i not in pairs:
             raise table.error(row, "this unit has a row but no column")
@@ -106,7 +106,7 @@ def _check_unread(table: Table, known: list[str], fleet: dict[str, list[float]])
             if name in absent:
                 cause = "belongs in the file of units"
             raise table.error(table.header_row, f"{column} {cause}")
-        warn(table.error(table.header_row, f"{column} is ignored, though it holds numbers"))
+        table.warn(table.header_row, f"{column} is ignored, though it holds numbers")
 
 
 def _is_output(values: dict[int, float], fleet: dict[str, list[float]]) -> bool:

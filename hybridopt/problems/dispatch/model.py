@@ -7,19 +7,19 @@ from typing import Literal, Self
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, minimize
 
 from hybridopt.geometry import InfeasibleError
 from hybridopt.problems.dispatch.files import read_losses, read_units
 from hybridopt.problems.dispatch.labels import match
 from hybridopt.statement import Equality, LinearEquality, Problem
+from hybridopt.support.types import Array
 
-_Array = NDArray[np.float64]
 _BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
 
 
-def _numbers(value: ArrayLike, name: str, shape: tuple[int, ...] | None) -> _Array:
+def _numbers(value: ArrayLike, name: str, shape: tuple[int, ...] | None) -> Array:
     """Return a finite, read-only array. One number fills `shape`; None takes any shape."""
     try:
         array = np.array(value, dtype=float)
@@ -65,16 +65,16 @@ class Fleet:
         labels: The units' names, by which `Losses` are matched to them.
     """
 
-    p_min: _Array = attrs.field(eq=_BY_VALUE)
-    p_max: _Array = attrs.field(eq=_BY_VALUE)
-    quadratic: _Array = attrs.field(eq=_BY_VALUE)
-    linear: _Array = attrs.field(eq=_BY_VALUE)
-    constant: _Array = attrs.field(eq=_BY_VALUE)
-    valve_amplitude: _Array = attrs.field(eq=_BY_VALUE)
-    valve_frequency: _Array = attrs.field(eq=_BY_VALUE)
-    p_previous: _Array | None = attrs.field(eq=_BY_VALUE)
-    ramp_up: _Array | None = attrs.field(eq=_BY_VALUE)
-    ramp_down: _Array | None = attrs.field(eq=_BY_VALUE)
+    p_min: Array = attrs.field(eq=_BY_VALUE)
+    p_max: Array = attrs.field(eq=_BY_VALUE)
+    quadratic: Array = attrs.field(eq=_BY_VALUE)
+    linear: Array = attrs.field(eq=_BY_VALUE)
+    constant: Array = attrs.field(eq=_BY_VALUE)
+    valve_amplitude: Array = attrs.field(eq=_BY_VALUE)
+    valve_frequency: Array = attrs.field(eq=_BY_VALUE)
+    p_previous: Array | None = attrs.field(eq=_BY_VALUE)
+    ramp_up: Array | None = attrs.field(eq=_BY_VALUE)
+    ramp_down: Array | None = attrs.field(eq=_BY_VALUE)
     labels: tuple[str, ...] | None = attrs.field(eq=False, repr=False)
 
     def __init__(
@@ -154,7 +154,7 @@ class Fleet:
             raise ValueError(f"{path}: {error}") from None
 
     @property
-    def limits(self) -> tuple[_Array, _Array]:
+    def limits(self) -> tuple[Array, Array]:
         """The least and greatest output of each unit, narrowed by its ramp limits."""
         lower, upper = self.p_min, self.p_max
         if self.p_previous is not None and self.ramp_down is not None:
@@ -163,11 +163,11 @@ class Fleet:
             upper = np.minimum(upper, self.p_previous + self.ramp_up)
         return lower, upper
 
-    def unit_costs(self, output: ArrayLike) -> _Array:
+    def unit_costs(self, output: ArrayLike) -> Array:
         """Return each unit's hourly cost at `output`: one dispatch, or one in each row."""
         p = np.asarray(output, dtype=float)
         ripple = np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (self.p_min - p)))
-        costs: _Array = (self.quadratic * p + self.linear) * p + self.constant + ripple
+        costs: Array = (self.quadratic * p + self.linear) * p + self.constant + ripple
         return costs
 
     def cost(self, output: ArrayLike) -> float:
@@ -188,8 +188,8 @@ class Losses:
         labels: The units' names, in the order of `B`. Without them, that is the fleet's order.
     """
 
-    quadratic: _Array = attrs.field(eq=_BY_VALUE)
-    linear: _Array = attrs.field(eq=_BY_VALUE)
+    quadratic: Array = attrs.field(eq=_BY_VALUE)
+    linear: Array = attrs.field(eq=_BY_VALUE)
     constant: float
     labels: tuple[str, ...] | None = attrs.field(eq=False, repr=False)
 
@@ -298,7 +298,7 @@ def economic_dispatch(
     )
 
 
-def _surplus(losses: Losses, demand: float, output: _Array) -> float:
+def _surplus(losses: Losses, demand: float, output: Array) -> float:
     return float(output.sum()) - losses(output) - demand
 
 
@@ -321,7 +321,7 @@ def _check_demand(fleet: Fleet, demand: float, losses: Losses | None) -> None:
         )
 
 
-def _delivered_range(losses: Losses, lower: _Array, upper: _Array) -> tuple[float, float]:
+def _delivered_range(losses: Losses, lower: Array, upper: Array) -> tuple[float, float]:
     """Return the least and most power delivered.
 
     These lie at the two extreme corners unless a unit can lose more than it adds.
@@ -329,7 +329,7 @@ def _delivered_range(losses: Losses, lower: _Array, upper: _Array) -> tuple[floa
     bounds = Bounds(lower, upper)
 
     def extreme(sign: float) -> float:
-        def signed(output: _Array) -> float:
+        def signed(output: Array) -> float:
             return sign * _surplus(losses, 0.0, output)
 
         runs = (minimize(signed, corner, bounds=bounds) for corner in (lower, upper))

@@ -4,15 +4,15 @@ import codecs
 import csv
 import io
 import re
-import traceback
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
 import attrs
+
+from hybridopt.support.notices import warn
 
 _DELIMITERS = ",;\t|"
 _MARKS = {".": "point", ",": "comma"}
@@ -28,6 +28,12 @@ _AMOUNT = re.compile(
 # Pairs of numbers, as prohibited zones are written: [210, 240] [350, 380], or 210-240; 350-380.
 _RANGES = re.compile(
     r"[\[(][\d\s.,;\[\]()\u2013-]*\d[\])]+|(?:[\d.]+ ?[\u2013-] ?[\d.]+(?:[;, ]+|$))+"
+)
+# A power of ten, as in x10^-3, 10**3, 10-3 or 1e-3; and other multipliers, as in x1000 or %.
+_POWER = r"(?<![\d-])10(?: ?(?:\^|\*\*|[⁻¹²³⁴-⁹])|[-\u2013]\d\b)|(?<![a-z])e[+-]\d|\b1e\d"
+_MULTIPLIER = re.compile(
+    rf"{_POWER}|(?<![a-z])[x\u00d7] ?\d|[*/] ?10+\b(?! ?min)|%|per ?cent|thousand|million"
+    r"|(?<!\d)(?:100+|000|0[.,]0*1)(?!\d| ?mw)"
 )
 
 
@@ -46,6 +52,10 @@ class Table:
     def error(self, row: int, cause: str) -> ValueError:
         """Return an error that says where in the file its cause lies."""
         return ValueError(f"{self.path}, row {row}: {cause}")
+
+    def warn(self, row: int, cause: str) -> None:
+        """Give a warning that says where in the file its cause lies."""
+        warn(str(self.error(row, cause)))
 
     def cells(self, column: str) -> dict[int, str]:
         """Return a column's text, by row."""
@@ -73,7 +83,7 @@ class Table:
         return next(iter(choices), None)
 
     def _is_index(self, j: int) -> bool:
-        return j == 0 and not self.header[j] and all(map(str.isdigit, self.columns[j]))
+        return j == 0 and not self.header[j] and all(whole(c).isdigit() for c in self.columns[j])
 
     def unread(self, known: list[str]) -> dict[int, dict[int, float]]:
         """Return the other columns that hold any number: their amounts, or none if mostly text."""
@@ -87,6 +97,17 @@ class Table:
                 found[j] = values if len(values) >= len(words) else {}
         return found
 
+    def _check_scales(self, columns: Collection[str]) -> None:
+        """Refuse a multiplier in the title of a column, since authors use it in both directions."""
+        for name, title in zip(self.header, self.titles, strict=True):
+            notes = re.findall(r"[(\[].*", title.casefold())
+            if name in columns and title != name and any(map(_MULTIPLIER.search, notes)):
+                raise self.error(
+                    self.header_row,
+                    f"the column {title!r} has a scale, which could mean to multiply or to divide; "
+                    "apply it to the numbers, and remove it from the header",
+                )
+
     def numbers(self, columns: list[str], decimal: str | None) -> dict[str, list[float]]:
         """Return the columns as numbers, all read with one decimal mark.
 
@@ -94,6 +115,7 @@ class Table:
         """
         if decimal is not None and decimal not in _MARKS:
             raise ValueError(f'decimal must be ".", "," or None, not {decimal!r}')
+        self._check_scales(["unit", *columns])
         settled = "as given by decimal="
         readings: dict[tuple[int, str], tuple[str, dict[str, float]]] = {}
         for column in columns:
@@ -155,6 +177,8 @@ def read_table(path: str | PathLike[str], names: Collection[str], square: bool =
         padded = (cells + [""] * width)[:width]
         if row < table.header_row:
             table.above[row] = padded
+            if re.search(_POWER, " ".join(c for c in cells if not _readings(c)).casefold()):
+                table.warn(row, "this line has a scale, which is not applied to the numbers")
         if row < table.header_row or (_COMMENT.match(cells[0]) and not any(cells[1:])):
             continue
         for line in (line for cell in cells for line in cell.splitlines()[1:]):
@@ -173,7 +197,7 @@ def read_table(path: str | PathLike[str], names: Collection[str], square: bool =
         raise table.error(table.header_row, "there are no rows below the header")
     hashed = [row for row, cells in table.rows.items() if cells[0].startswith("#")]
     if 0 < len(hashed) < len(table.rows):
-        warn(table.error(hashed[0], "read as data, despite its #; remove it if it is a comment"))
+        table.warn(hashed[0], "read as data, despite its #; remove it if it is a comment")
     return table
 
 
@@ -188,6 +212,11 @@ def canonical(name: str) -> str:
     return re.sub(r"(?<=.)[(\[].*[)\]]$", "", fold(name))
 
 
+def whole(label: str) -> str:
+    """Return a label such as `1.0` or `01` as the whole number `1`, and any other unchanged."""
+    return re.sub(r"^0*(\d+)(?:[.,]0*)?$", r"\1", label)
+
+
 def spellings(label: str) -> set[str]:
     """Return what a label may say, given that a file does not name its code page."""
     if not re.search("[\ue080-\ue0ff]", label):
@@ -200,14 +229,6 @@ def amount(text: str) -> float | None:
     """Return the size of the number in a cell, whatever currency or unit goes with it."""
     found = _AMOUNT.fullmatch(text)
     return next(iter(_readings(found[1]).values()), None) if found else None
-
-
-def warn(message: object) -> None:
-    """Warn at the line that called into this package."""
-    inside = sum(
-        Path(f.filename).parent == Path(__file__).parent for f in traceback.extract_stack()
-    )
-    warnings.warn(str(message), stacklevel=inside + 1)
 
 
 def _decode(path: Path) -> str:

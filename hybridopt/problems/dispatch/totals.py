@@ -4,11 +4,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, combinations, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hybridopt.problems.dispatch.table import Table, amount, warn
-
-_Array = NDArray[np.float64]
+from hybridopt.problems.dispatch.table import Table, amount
+from hybridopt.support.types import Array
 
 # How far, relatively, a total may miss the sum of rounded limits. More lets chance in.
 _ROUNDING = 2e-3
@@ -16,7 +14,7 @@ _ROUNDING = 2e-3
 _SUBSETS = 1024
 
 
-def check_totals(table: Table, p_min: _Array, p_max: _Array, costs: _Array) -> None:
+def check_totals(table: Table, p_min: Array, p_max: Array, costs: Array) -> None:
     """Refuse a row whose limits are sums, and whose costs are sums, averages or zero.
 
     Warn where a real unit could well have those numbers. `costs` has a row for each unit, and the
@@ -49,10 +47,10 @@ def check_totals(table: Table, p_min: _Array, p_max: _Array, costs: _Array) -> N
         if kind := _statistic(numbers[i], np.delete(numbers, i, axis=0)):
             doubts.setdefault(rows[i], f"each of its numbers is the {kind} of the other rows")
     for row, doubt in doubts.items():
-        warn(table.error(row, f"read as a unit, but {doubt}; remove it if it holds totals"))
+        table.warn(row, f"read as a unit, but {doubt}; remove it if it holds totals")
 
 
-def _statistic(row: _Array, others: _Array) -> str | None:
+def _statistic(row: Array, others: Array) -> str | None:
     """Name what a row is of the others, column by column, unless it is a twin of one of them."""
     if (row == others).all(axis=1).any():
         return None
@@ -66,7 +64,7 @@ def _statistic(row: _Array, others: _Array) -> str | None:
     return next((k for k, each in found.items() if np.allclose(each, row, 1e-12, slack)), None)
 
 
-def _groups(i: int, p_max: _Array, kinds: Iterable[list[int]]) -> Iterator[tuple[list[int], bool]]:
+def _groups(i: int, p_max: Array, kinds: Iterable[list[int]]) -> Iterator[tuple[list[int], bool]]:
     """Yield sets of rows whose p_max adds up to row `i`'s, and whether each is a block or kind."""
     above, below = [*range(i)], [*range(i + 1, len(p_max))]
     sizes, target = p_max.tolist(), float(p_max[i])
