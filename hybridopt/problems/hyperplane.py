@@ -1,6 +1,5 @@
 """Giving any problem a linear equality."""
 
-import math
 from collections.abc import Sequence
 
 import attrs
@@ -28,14 +27,16 @@ def cut_by_hyperplane(
 ) -> Problem:
     """Return `problem` with one more constraint: a random linear equality that `point` meets.
 
-    A cut can take the best point away. So a problem that has an `optimum` is evaluated once at
-    `point`, and keeps it only if that point is feasible and attains it to 1e-8, relative above 1.
+    The equality can exclude the best point. So a problem that has an `optimum` is evaluated once at
+    `point`. The new problem keeps the optimum only if that point is feasible and its value is
+    within 1e-8 of the optimum. That margin is relative if the optimum exceeds 1 in size and is no
+    `arbitrary_offset`. If the problem has an `instance_of`, `"-cut"` is added to it.
 
     Args:
         problem: Any problem with at least two free dimensions.
         point: A point within its bounds and linear constraints.
-        seed: Chooses the hyperplane. Every direction is as likely, with the variables scaled to
-            their ranges.
+        seed: Chooses the hyperplane. All directions are equally likely when the variables are
+            scaled to their ranges.
         name: The new name. The default adds `"-cut"` and the seed to the old one.
     """
     if not isinstance(problem, Problem):
@@ -79,6 +80,5 @@ def _attains_optimum(problem: Problem, x: Array) -> bool:
         return False
     absolute = altered(problem, tolerance=float(problem.tolerance))  # One point shows no units.
     result = Hybrid().minimize(absolute, max_evaluations=1, seed=0, warm_start=x)
-    return result.feasible and math.isclose(
-        result.fun, problem.optimum, rel_tol=_ATTAINED, abs_tol=_ATTAINED
-    )
+    unit = 1.0 if problem.arbitrary_offset else max(1.0, abs(problem.optimum))
+    return result.feasible and abs(result.fun - problem.optimum) <= _ATTAINED * unit

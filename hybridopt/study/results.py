@@ -29,14 +29,20 @@ if TYPE_CHECKING:
 class Results:
     """The runs of a study, from `Study.run` or `Results.load`.
 
-    The comparisons use only the order of runs. With `by="evaluations"`, runs that reach the
-    problem's target come first, by the evaluations that they needed, and other feasible runs
-    follow by final value. With `by="value"`, all feasible runs rank by final value. Either way,
-    infeasible runs come next, by violation, and failed runs last. Errors below `floor` tie, as do
-    values closer than it. Runs that repeat one another count once in every test.
+    The tests use only the order of the runs on a problem, which is this:
 
-    Each `plot_` method draws on `ax`, or on a new figure, and returns the axes. Legends sit to
-    the right of the axes, so give your own figure `layout="constrained"`.
+    1. Runs that reach the problem's target, by the evaluations that they needed. `by="value"`
+       leaves out this step.
+    2. Other feasible runs, by final value. Errors below `floor` tie, and so do values that are
+       closer to one another than `floor`.
+    3. Infeasible runs, by violation.
+    4. Failed runs.
+
+    Runs that evaluate the same points count once in every test. In tests over the problems, all
+    the instances of one function count as one problem.
+
+    Each `plot_` method draws on `ax`, or on a new figure, and returns the axes. Legends are placed
+    to the right of the axes, so a figure of your own needs `layout="constrained"`.
     """
 
     def __init__(self, _data: Data, /) -> None:
@@ -44,10 +50,10 @@ class Results:
 
     @classmethod
     def load(cls, directory: str | os.PathLike[str]) -> "Results":
-        """Read the runs saved in a folder. This needs none of the classes that made them.
+        """Read the runs that are saved in a folder. The classes that made them are not needed.
 
-        Where a name has had several configurations, the one that was run last is read. Nothing is
-        called, so nothing shows whether the runs still hold: `Study.run` checks that.
+        If a name has had several configurations, the one that was run last is read. This method
+        calls no problem, so it cannot tell whether the runs are still valid, as `Study.run` can.
         """
         store = Store(directory)
         if not (runs := store.current_runs()):
@@ -86,11 +92,11 @@ class Results:
 
         Args:
             other: More results.
-            trust_names: Take problems of the same name, size, budget and target to be the same,
-                without comparing their declared numbers, their source or their values.
+            trust_names: Whether to treat two problems as the same if their name, size, budget and
+                target agree. Their bounds, constraints, source and values are then not compared.
 
         Raises:
-            ValueError: A name means one problem or solver here and another there.
+            ValueError: If a name means another problem or solver in `other`.
         """
         ours, theirs = self._data, other._data
         for kind in ("problem", "solver"):
@@ -134,15 +140,19 @@ class Results:
         return iohprofiler.export(self._data, Path(directory).expanduser())
 
     def flags(self, *, by: By = "evaluations", floor: float = FLOOR) -> Table:
-        """Tabulate what could make the findings mislead, such as repeats or a trivial problem."""
+        """Tabulate what could make the findings misleading, such as two identical solvers."""
         return flags.flags(Ranking(self._data, by, floor))
 
     def errors(self, *, floor: float = FLOOR) -> Table:
-        """Tabulate the final values less the optimum, or else less the best value found."""
+        """Tabulate the best, median, mean, worst and standard deviation of the final errors.
+
+        An error is a final value minus the optimum, and counts as 0 below `floor`. If the optimum
+        is unknown, the best value that any run found takes its place.
+        """
         return summaries.errors(self._data, floor)
 
     def summary(self) -> Table:
-        """Tabulate the best, median, mean, worst and spread of the final values."""
+        """Tabulate the best, median, mean, worst and standard deviation of the final values."""
         return summaries.summary(self._data)
 
     def costs(self) -> Table:
@@ -150,18 +160,26 @@ class Results:
         return summaries.costs(self._data)
 
     def stages(self) -> Table:
-        """Tabulate each stage's share of the evaluations and of the improvement."""
+        """Tabulate each stage's share of the evaluations and of the improvement.
+
+        A label such as `local/lattice` is a part of the stage `local`, and has its own row.
+        """
         return summaries.stages(self._data)
 
     def plans(self) -> Table:
-        """Tabulate what each hybrid resolved to."""
+        """Tabulate the plans that each hybrid ran, with the problems on which it ran them.
+
+        A plan is the hybrid with every automatic choice made, as `Hybrid.resolve` returns it. The
+        table holds its `repr`. Problems that share a plan share a row.
+        """
         return variants.plans(self._data)
 
     def ratio(self, solver: str, reference: str) -> float:
-        """Return the evaluations that `solver` needs for each that `reference` needs.
+        """Return the evaluations that `solver` needs for each one that `reference` needs.
 
-        This is the geometric mean over problems of the ratio of their median evaluations to the
-        target, a miss counting as twice the budget.
+        On each problem, the ratio is that of the two solvers' median evaluations to the target. A
+        run that misses the target counts as twice the budget. The result is the geometric mean of
+        these ratios.
         """
         return summaries.ratio(self._data, solver, reference)
 
@@ -174,11 +192,17 @@ class Results:
         holm: Holm = "table",
         floor: float = FLOOR,
     ) -> Table:
-        """Test every pair of solvers on each problem, or each solver against `baseline`.
+        """Test every pair of solvers on each problem, by the Mann-Whitney rank-sum test.
 
-        These are Mann-Whitney tests with Vargha and Delaney's effect size. Holm's correction
-        keeps the chance of any false finding within `alpha`, in the whole table or, with
-        `holm="problem"`, on each problem.
+        The effect size A12 is the chance that a run of the solver beats a run of its rival.
+
+        Args:
+            baseline: If given, each other solver is tested against this one only.
+            by: Whether runs are ordered by `"evaluations"` to the target or by final `"value"`.
+            alpha: The significance level.
+            holm: Where Holm's correction keeps the chance of any false finding within `alpha`:
+                in the whole `"table"`, or on each `"problem"`. `None` makes no correction.
+            floor: The error, or the difference between two values, below which runs tie.
         """
         return each_problem.pairwise(Ranking(self._data, by, floor), baseline, alpha, holm)
 
@@ -191,10 +215,12 @@ class Results:
         holm: Holm = "table",
         floor: float = FLOOR,
     ) -> Table:
-        """Tabulate the mean and deviation of the errors, or of the evaluations to the target.
+        """Tabulate the mean and standard deviation of each solver's errors on each problem.
 
-        The best on each problem is in bold. Given a `baseline`, `pairwise` marks every other
-        solver + if it is better, - if it is worse and else =, and a last row has the totals.
+        With `by="evaluations"`, the table shows the evaluations to the target instead. The best
+        mean on each problem is in bold. If there is a `baseline`, every other solver gets a mark
+        from `pairwise`: + if it is better, - if it is worse, and = otherwise. A last row counts the
+        marks. The arguments are those of `pairwise`.
         """
         return each_problem.comparison(Ranking(self._data, by, floor), baseline, alpha, holm)
 
@@ -210,7 +236,11 @@ class Results:
         alpha: float = 0.05,
         floor: float = FLOOR,
     ) -> Table:
-        """Tabulate which pairs of the mean `ranks` differ, by Nemenyi's test."""
+        """Tabulate which of the mean `ranks` differ.
+
+        Without a `baseline`, Nemenyi's test compares every pair of solvers. With one, Holm's
+        procedure compares each other solver with that control, and can find smaller differences.
+        """
         return MeanRanks(Ranking(self._data, by, floor), alpha).posthoc(baseline)
 
     def signed_ranks(
@@ -222,7 +252,7 @@ class Results:
     def effects(
         self, *, by: By = "evaluations", confidence: float = 0.95, floor: float = FLOOR
     ) -> Table:
-        """Tabulate the effect of each factor of a design, with an interval."""
+        """Tabulate the effect of each factor of a design, with a confidence interval."""
         return effects.effects(Ranking(self._data, by, floor), confidence)
 
     def plot_convergence(
@@ -254,11 +284,11 @@ class Results:
         solvers: Iterable[str] | None = None,
         band: float = 0.5,
     ) -> "Axes":
-        """Plot the median over the seeds of a trace, in a study with `trace=True`.
+        """Plot the median of a trace over the seeds. The study needs `trace=True`.
 
-        Each solver has a curve for each stage that recorded `name`, or for `stage` alone. It is
-        drawn while that stage is under way in at least half the runs. The other arguments are
-        those of `plot_convergence`.
+        Each solver has a curve for each stage that recorded `name`. A `stage` limits the curves to
+        that stage and its parts. A curve is drawn where at least half of the runs are in its stage.
+        The other arguments are those of `plot_convergence`.
         """
         chosen = self._one_problem(problem)
         found = traces.gather(self._data, name, chosen, self._solvers(solvers), stage)
@@ -267,15 +297,18 @@ class Results:
         )
 
     def plot_data_profile(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot the share of runs solved against evaluations per `n + 1` (Moré and Wild).
+        """Plot Moré and Wild's data profile: the share of runs that have reached the target.
 
-        A problem with no target is given one 1e-6 above the best value found.
+        The horizontal axis counts evaluations in units of `n + 1`, for `n` variables. A problem
+        with no target is given one that lies 1e-6 above the best value found.
         """
         return style.drawn(ax, partial(curves.profile, self._data, relative=False))
 
     def plot_performance_profile(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot the share of runs solved within a multiple of the fewest evaluations that any
-        solver needed on the same problem and seed (Dolan and Moré).
+        """Plot Dolan and Moré's performance profile: the share of runs that reach the target.
+
+        The horizontal axis counts evaluations in units of the fewest that any solver needed on the
+        same problem with the same seed.
         """
         return style.drawn(ax, partial(curves.profile, self._data, relative=True))
 
@@ -290,8 +323,9 @@ class Results:
 
         Args:
             ax: Where to draw.
-            targets: The errors to reach; by default 51, from 100 down to 1e-8.
-            restarts: Follow a run that misses a target with others, drawn at random.
+            targets: The errors to reach. By default there are 51, from 100 down to 1e-8.
+            restarts: Whether to simulate restarts. A run that misses a target is then followed by
+                other runs of its solver on its problem, drawn at random.
         """
         errors = check_targets(targets)
         return style.drawn(ax, partial(curves.ecdf, self._data, errors=errors, restarts=restarts))
@@ -301,8 +335,8 @@ class Results:
     ) -> "Axes":
         """Plot the quartiles and range of the final `errors` on one problem, or on all.
 
-        For several problems the axes are divided into panels, and the first is returned. Beside
-        a box, k/n says that only k of the n runs ended feasible.
+        For several problems the axes are divided into panels, and the first is returned. An error
+        of 0 is drawn at `floor`. A label k/n beside a box means that k of n runs were feasible.
         """
         names = self._problems(problem)
         if len(names) > plots.MOST_PANELS:
@@ -345,8 +379,15 @@ class Results:
     ) -> Path:
         """Write the findings, tables and figures to one HTML file, and return its path.
 
-        The pairwise tests are against `baseline`. By default that is the solver named "base",
-        and without one every pair is tested.
+        Args:
+            path: The file to write.
+            title: The page's heading.
+            baseline: The solver that the others are tested against. By default it is the solver
+                named "base". If there is none, every pair is tested.
+            by: The criterion, `"evaluations"` to the target or final `"value"`. The report names
+                it at the top, and uses it in every comparison, rank and finding.
+            holm: As for `pairwise`.
+            floor: As for `pairwise`.
         """
         if baseline is None and "base" in self.solvers:
             baseline = "base"

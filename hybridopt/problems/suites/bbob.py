@@ -36,14 +36,15 @@ def bbob(
 ) -> list[Problem]:
     """Return BBOB functions on [-5, 5]^n, with their optima and names such as `"f8-n10-i1"`.
 
-    It needs the `suites` extra.
+    Each problem has `arbitrary_offset=True`, and an `instance_of` such as `"f8-n10"`. This function
+    needs the `suites` extra.
 
     Args:
         dimensions: The numbers of variables, from 2 to 40.
         functions: Which of the 24 functions.
         instances: Which shifts and rotations of each, from 1.
-        cut: Add to each a random linear equality through its optimum, which is the same in every
-            call, and `"-cut"` to its name.
+        cut: Whether to add a random linear equality through each problem's optimum. The equality
+            is the same in every call. The problem's name then ends in `"-cut"`.
     """
     problems = []
     for size, function, instance in _chosen(dimensions, functions, instances):
@@ -65,8 +66,8 @@ def bbob_mixint(
 ) -> list[Problem]:
     """Return COCO's `bbob-mixint` functions, with their optima and names like `"f8-n10-i1-mixint"`.
 
-    A fifth of the variables each are integers with 2, 4, 8 and 16 values, and the last fifth are
-    continuous. It needs the `suites` extra.
+    The variables form five equal groups. The first four are integers with 2, 4, 8 and 16 values,
+    and the last is continuous. This function needs the `suites` extra.
 
     Args:
         dimensions: The numbers of variables: 5, 10, 20 or 40.
@@ -98,9 +99,10 @@ def bbob_noisy(
 ) -> list[Problem]:
     """Return COCO's `bbob-noisy` functions, with optima and `noise_free`, named as by `bbob`.
 
-    They come in threes, with Gaussian, uniform and Cauchy noise, which is moderate up to f106 and
-    then severe. The noise is biased, so only `noise_free` compares with the optimum. COCO draws it
-    from one stream in each process, so a seed does not repeat a run. It needs the `suites` extra.
+    The functions come in groups of three, with Gaussian, uniform and Cauchy noise. The noise is
+    moderate up to f106, and severe after that. It is biased, so only the values of `noise_free` can
+    be compared with the optimum. COCO draws the noise from one stream in each process, so a seed
+    does not repeat a run. This function needs the `suites` extra.
 
     Args:
         dimensions: The numbers of variables: 2, 3, 5, 10, 20 or 40.

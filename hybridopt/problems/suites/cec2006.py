@@ -31,12 +31,12 @@ _OPTIMA = {
 def cec2006(names: str | Iterable[str] | None = None) -> list[Problem]:
     """Return the CEC 2006 problems as pymoo states them, with their best known values.
 
-    Every constraint is a black box, and equalities hold to the competition's 1e-4. pymoo states
-    the equality of g11 as an inequality. It needs the `suites` extra.
+    Every constraint is a black box. Equalities have the competition's tolerance of 1e-4. pymoo
+    states the equality of g11 as an inequality. This function needs the `suites` extra.
 
     Args:
-        names: Any of `"g1"` to `"g24"`. The default is all but g20, which has no known feasible
-            point and so no optimum, and g22, where one is hardly ever found.
+        names: Any of `"g1"` to `"g24"`. The default is all except g20 and g22. No feasible point
+            of g20 is known, so it has no optimum. Solvers hardly ever find one of g22.
     """
     return [
         _problem(name)

@@ -27,14 +27,14 @@ _LOCK = threading.Lock()
 def cutest(names: str | Iterable[str], *, size: int | Iterable[int] | None = None) -> list[Problem]:
     """Return CUTEst problems by name, each with its start, and its optimum where one is known.
 
-    Linear constraints are given as such, and the others as black boxes. A system of equations has
-    the objective 0. It needs the `suites` extra.
+    Linear constraints are given by their coefficients, and the others as black boxes. A system of
+    equations has the objective 0. This function needs the `suites` extra.
 
     Args:
         names: Such as `["HS71", "CVXQP1"]`.
-        size: The number of variables, for problems that come in several sizes. Given several,
-            such as `range(50, 151)`, each problem takes the first that it comes in. A problem in
-            another size than its default is named like `"CVXQP1-n100"`, and has no optimum.
+        size: The number of variables, for problems that come in several sizes. If you give several,
+            such as `range(50, 151)`, each problem takes the first that is available for it. A
+            problem that is not in its default size has a name like `"CVXQP1-n100"`, and no optimum.
     """
     catalogue = _catalogue()
     sizes = None if size is None else chosen_numbers("the sizes", size, 1, sys.maxsize)

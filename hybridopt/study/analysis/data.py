@@ -122,7 +122,7 @@ class Data:
         if several := [f"{name} ({len(own)})" for name, own in self.functions.items() if own[1:]]:
             yield (
                 "In ranks and tests over the problems, the runs on all the instances of a function "
-                f"are runs of one problem: {listing(several)}."
+                f"are runs of one problem: {listing(several)}. Other tables show each instance."
             )
 
 

@@ -35,21 +35,24 @@ def _known_options(solver: object, attribute: object, options: Mapping[str, Any]
 
 @attrs.frozen(kw_only=True)
 class CmaSolver:
-    """pycma's CMA-ES with restarts (IPOP), for a study. It needs the `peers` extra.
+    """pycma's CMA-ES with restarts (IPOP), as a solver for a study. It needs the `peers` extra.
 
-    It starts from the problem's `x0` or else from a uniform point of the region, in variables
-    scaled to their ranges. A box goes to pycma's `bounds`, and nonlinear constraints to its
-    augmented Lagrangian. Under linear constraints it searches the null space of the equalities,
-    and each point is projected onto the region, with a penalty on the distance. Integers go to
-    its `integer_variables` in a box, and are otherwise rounded within the constraints.
+    The solver starts from the problem's `x0`, or else from a uniform random point of the region.
+    It scales the variables to their ranges, and treats the problem's parts as follows:
 
-    On a noisy problem it returns the mean of the run whose last generation did best.
+    - Bounds go to pycma's `bounds`, and nonlinear constraints to its augmented Lagrangian.
+    - Under linear constraints, pycma searches the null space of the equalities. Each point is
+      projected onto the region, and the distance that it moves is penalised.
+    - Integers go to pycma's `integer_variables` if there are no linear constraints. Otherwise they
+      are rounded within those constraints.
+    - On a noisy problem, the solver returns the final mean of the restart whose last generation
+      had the best median value.
 
     Args:
         step_size: The first standard deviation, pycma's `sigma0`, as a share of each range.
-        restarts: Start again from a uniform point, with twice the population, until the budget
-            is spent.
-        options: pycma's options. Those about variables refer to the scaled, free ones.
+        restarts: Whether to start again when pycma stops before the budget is spent. Each restart
+            begins at a uniform random point, with twice the population.
+        options: pycma's options. An option about variables refers to the scaled, free ones.
     """
 
     step_size: float = attrs.field(default=0.25, validator=number(0, ends="(]"))

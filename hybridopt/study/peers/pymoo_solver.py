@@ -44,17 +44,18 @@ def _describe(part: Any) -> str:
 
 @attrs.frozen
 class PymooSolver:
-    """A single-objective algorithm of pymoo, for a study. It needs the `peers` extra.
+    """A single-objective algorithm of pymoo, as a solver for a study. It needs the `peers` extra.
 
-    The problem's `x0` joins the first population, or starts a local search. Every point is
-    repaired onto the bounds, linear constraints and integers, and the others reach pymoo as
-    their total violation. The budget replaces the algorithm's termination, and one that ends
-    anyway starts again. A variable that neither its bounds nor the linear constraints confine
-    fails the run.
+    The problem's `x0` joins the first population, or is the start of a local search. Every point
+    is repaired to meet the bounds, linear constraints and integers. pymoo sees the nonlinear
+    constraints as one number, their total violation.
+
+    The budget replaces the algorithm's own termination. An algorithm that stops earlier is started
+    again. The run fails if a variable is limited neither by bounds nor by linear constraints.
 
     Args:
-        algorithm: Such as `DE(pop_size=20)`. Each run uses a copy, which does not see fixed
-            variables.
+        algorithm: An algorithm such as `DE(pop_size=20)`. Each run uses a copy of it. The copy does
+            not see variables that their bounds fix.
     """
 
     algorithm: Any = attrs.field(validator=_unused_algorithm, repr=_describe)

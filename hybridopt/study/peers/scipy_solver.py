@@ -41,19 +41,20 @@ def _known_method(solver: object, attribute: object, method: str) -> None:
 
 @attrs.frozen
 class ScipySolver:
-    """A method of `scipy.optimize.minimize`, or `differential_evolution`, for a study.
+    """A method of `scipy.optimize.minimize`, or `differential_evolution`, as a solver for a study.
 
-    It starts from the problem's `x0`, moved within the bounds, or else from a uniform point of the
-    region. A method that would ignore the problem's constraints, bounds or integers fails the
-    run instead.
+    The solver starts from the problem's `x0`, moved within the bounds, or else from a uniform
+    random point of the region. The run fails if the method would ignore the problem's constraints,
+    bounds or integers.
 
     Args:
         method: A name such as `"SLSQP"`, `"COBYQA"` or `"differential_evolution"`.
-        restarts: Start again from a uniform point of the region until the budget is spent.
-            Differential evolution skips candidates that are off the linear constraints, so it
-            also ends once it has proposed ten times the budget.
-        options: The `options` of `minimize`, or the keywords of `differential_evolution`.
-            Tolerances keep scipy's defaults; its limits on iterations give way to the budget.
+        restarts: Whether to start again from a uniform random point until the budget is spent.
+            Differential evolution does not evaluate candidates that miss the linear constraints,
+            so it also stops once it has proposed ten times the budget.
+        options: The `options` of `minimize`, or the keywords of `differential_evolution`. The
+            stopping tolerances keep scipy's defaults. The limits on iterations are raised so that
+            the budget ends the run first.
     """
 
     method: str = attrs.field(validator=_known_method)

@@ -48,17 +48,17 @@ class Score(str):
 
 @attrs.frozen(repr=False)
 class Table:
-    """A table that a `Results` method made. It prints, and shows in a notebook.
+    """A table that a `Results` method made. It can be printed, and a notebook displays it.
 
-    Iterating over it gives each row as a dictionary. Each `to_` method but `to_frame` returns
-    text, and writes it to `path` if there is one. Names stay text in every form.
+    Iterating over a table gives each row as a dictionary. Each `to_` method except `to_frame`
+    returns text, and also writes it to `path` if one is given. Names are escaped in every format.
 
     Attributes:
         title: What the table shows.
         columns: The column names.
-        rows: The cells, with None where there is no figure.
+        rows: The cells. A cell is `None` where there is no value.
         notes: How to read the table, and what was left out of it.
-        digits: The significant digits to show of objective values.
+        digits: How many significant digits of an objective value are shown.
         totals: Whether the last row holds totals.
     """
 
