@@ -4,7 +4,7 @@ import collections
 import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def record_all(positions: Sequence[int], outcomes: Sequence[Outcome], record: Re
                 record(position, outcome)
 
 
-class Caller:
+class Caller(contextlib.AbstractContextManager["Caller"]):
     """Evaluates points, here or in a pool. Use it in a `with` block, which ends its workers."""
 
     def __init__(
@@ -86,16 +86,12 @@ class Caller:
         errors: dict[int, Exception] = {}
 
         def done(position: int, answer: Any) -> None:
-            lost = isinstance(answer, BrokenProcessPool | TimeoutError)
+            if isinstance(answer, BrokenProcessPool | TimeoutError):
+                place = show(self._naming, jobs[position][0])
+                answer.add_note(f'At {place}. With on_error="skip" only it would fail.')
+                answer = failure(answer) if self._skip else answer
             try:
-                if lost and self._skip:
-                    answer = failure(answer)
-                elif isinstance(answer, BaseException):
-                    if lost:
-                        answer.add_note(
-                            f"At {show(self._naming, jobs[position][0])}. "
-                            'With on_error="skip" only it would fail.'
-                        )
+                if isinstance(answer, BaseException):
                     raise answer
                 record(position, answer)
             except Exception as error:
@@ -104,9 +100,6 @@ class Caller:
         self._pool.run(jobs, done, lambda: more() and not errors)
         if errors:
             raise errors[min(errors)]
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *details: object) -> None:
         if self._pool is not None:

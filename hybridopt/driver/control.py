@@ -12,6 +12,7 @@ import numpy as np
 from hybridopt.driver.coverage import Coverage
 from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.loop import RunLoop
+from hybridopt.driver.noise.copies import warn_of_repeats
 from hybridopt.driver.options import Options, Solver, default_budget
 from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
@@ -27,20 +28,23 @@ _logger = logging.getLogger("hybridopt")
 _SLOWER = 1.2  # than those so far, that the last evaluations may be: time unused against draws lost
 
 
-class Control:
+class Control(contextlib.AbstractContextManager["Control"]):
     """Says what to evaluate next, and when to stop. Who evaluates is the caller's affair.
+
+    Any exception in its `with` block ends the run, and gets the result so far.
 
     Args:
         call: Evaluates a point, to check a checkpoint; `None` if the values are told.
+        processes: How many other processes evaluate; 0 if none, or if that is unknown.
     """
 
     def __init__(
-        self, solver: Solver, problem: Problem, options: Options, call: Call | None
+        self, solver: Solver, problem: Problem, options: Options, call: Call | None, processes: int
     ) -> None:
         self._deadline = time.monotonic() + (options.max_seconds or math.inf)
         self._ending: Status | None = None  # why, while a noisy run's point is still measured
         self.status = Status.RUNNING
-        self._solver, self._options = solver, options
+        self._options, self._processes = options, processes
         self._open_ended = options.max_evaluations is None and options.max_seconds is not None
         self._progress = Progress() if options.progress else None
         self._first_error: str | None = None
@@ -84,11 +88,8 @@ class Control:
                 resume=options.resume,
                 verify=options.verify,
             )
-        strict, outdated = (
-            options.resume == "replay",
-            run["release"] != (file.run or run).get("release"),
-        )
-        loop, revised = restore(file, new_loop, until, strict=strict, outdated=outdated)
+        outdated = run["release"] != (file.run or run).get("release")
+        loop, revised = restore(file, new_loop, until, options.resume == "replay", outdated)
         if file.run is None:
             file.write_run(run)
         if revised:
@@ -211,12 +212,11 @@ class Control:
         self._show_progress(last=True)
         end = self.result()
         _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
+        if self.log.problem.noisy:
+            warn_of_repeats(end, self._processes)
         cut_short = status in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED)
         if not cut_short and not self.loop.segment_start:
             self._options.at_end(end)
-
-    def __enter__(self) -> None:
-        """Begin a block in which any exception ends the run, and gets the result so far."""
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is not None:

@@ -39,11 +39,8 @@ class Evaluator:
         if self._vectorized:
             return self.outcomes(x[None])[0]
         try:
-            if self._simulation is not None:
-                return self._from_output(self._simulation(self._read(x)))
-            fun = self._objective(self._read(x))
-            fun = float(fun) if isinstance(fun, float) else _number("The objective", fun)
-            return fun, self._values(x, fun) if self._constraints else None, None
+            simulation = self._simulation
+            return self._from_output(x if simulation is None else simulation(self._read(x)))
         except self._skipped as error:
             return failure(error)
 
@@ -87,7 +84,8 @@ class Evaluator:
         return argument.copy() if isinstance(argument, np.ndarray) else argument
 
     def _from_output(self, output: Any) -> Outcome:
-        fun = _number("The objective", self._objective(self._own(output)))
+        fun = self._objective(self._own(output))
+        fun = float(fun) if isinstance(fun, float) else _number("The objective", fun)
         return fun, self._values(output, fun), None
 
     def _values(self, argument: Any, fun: float) -> list[Array] | None:

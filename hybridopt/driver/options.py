@@ -54,12 +54,9 @@ class Options:
     at_end: Callable[[Result], None]
 
     def __attrs_post_init__(self) -> None:
-        if self.max_evaluations is not None:
-            self.max_evaluations = check_integer("max_evaluations", self.max_evaluations, 1)
-        if self.seed is not None:
-            self.seed = check_integer("seed", self.seed, 0)
-        if self.batch_size is not None:
-            self.batch_size = check_integer("batch_size", self.batch_size, 1)
+        for name, least in ("max_evaluations", 1), ("seed", 0), ("batch_size", 1):
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, check_integer(name, value, least))
         if self.target is not None:
             self.target = check_number("target", self.target)
         if self.max_seconds is not None:
@@ -69,10 +66,8 @@ class Options:
         if not isinstance(self.checkpoint, str | os.PathLike | None) or self.checkpoint == "":
             raise TypeError(f"checkpoint must be the path of a file, not {self.checkpoint!r:.200}.")
         check_choice("on_error", self.on_error, "raise", "skip")
-        check_choice("progress", self.progress, True, False)
-        check_choice("cache", self.cache, True, False)
-        check_choice("verify", self.verify, True, False)
-        check_choice("trace", self.trace, True, False)
+        for name in "progress", "cache", "verify", "trace":
+            check_choice(name, getattr(self, name), True, False)
         check_choice("resume", self.resume, "replay", "continue", "force")
 
 
@@ -84,9 +79,8 @@ def check_choice(name: str, value: object, *choices: object) -> None:
 
 def check_timeout(timeout: float | None) -> float | None:
     """Return the seconds that one evaluation may take."""
-    return (
-        timeout if timeout in (None, math.inf) else check_number("timeout", timeout, 0, ends="(]")
-    )
+    unlimited = timeout in (None, math.inf)
+    return timeout if unlimited else check_number("timeout", timeout, 0, ends="(]")
 
 
 def check_problem(problem: object, *, told: bool) -> None:

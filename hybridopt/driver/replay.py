@@ -20,7 +20,7 @@ _CHANGED = "A component or a library may have changed, or a component does not u
 
 
 def restore(
-    file: Checkpoint, new_loop: Callable[[], RunLoop], until: int, *, strict: bool, outdated: bool
+    file: Checkpoint, new_loop: Callable[[], RunLoop], until: int, strict: bool, outdated: bool
 ) -> tuple[RunLoop, bool]:
     """Return a loop that holds every saved evaluation, and whether its segment is new or revised.
 

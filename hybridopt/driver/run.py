@@ -1,6 +1,7 @@
 """The two ways through a run: calling the functions, and asking the user for their values."""
 
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from hybridopt.driver.caller import Caller, record_all
 from hybridopt.driver.control import Control
 from hybridopt.driver.evaluation import Evaluator
-from hybridopt.driver.noise.report import warn_of_copies
+from hybridopt.driver.noise.copies import warn_of_held_generator
 from hybridopt.driver.options import Options, Solver, check_problem, check_timeout
 from hybridopt.driver.pool import check_workers
-from hybridopt.driver.pool.idleness import Idleness, size_of
+from hybridopt.driver.pool.idleness import IdleWarning, size_of
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
 from hybridopt.support.types import Array
@@ -30,20 +31,20 @@ def minimize(
     processes, timeout = check_workers(workers, executor), check_timeout(timeout)
     if executor is not None and timeout is not None:
         raise ValueError("timeout cannot end what an executor is running. Use workers instead.")
+    size = processes or size_of(executor)
+    apart = bool(processes or timeout) or not isinstance(executor, ThreadPoolExecutor | None)
     with Caller(problem, options.on_error, timeout, processes, executor) as caller:
-        control = Control(solver, problem, options, caller.outcome)
-        queue = control.queue
+        if problem.noisy and apart:
+            warn_of_held_generator(problem)
+        control = Control(solver, problem, options, caller.outcome, size if apart else 0)
+        queue, idleness = control.queue, IdleWarning(size, options.batch_size)
         more = control.more if options.progress or options.max_seconds else lambda: True
-        idleness = Idleness(processes or size_of(executor), options.batch_size)
-        with control:
+        with control, caller:  # Even Ctrl-C while the workers end is to get the result.
             while control.step():
                 if idleness.watching:
                     idleness.note(len(queue.points))
                 caller.evaluate(queue.points, queue.waiting(), queue.record, more)
-    result = control.result()
-    if problem.noisy and processes > 1:
-        warn_of_copies(result, processes)
-    return result
+    return control.result()
 
 
 class Run:
@@ -60,7 +61,7 @@ class Run:
     def __init__(self, solver: Solver, problem: Problem, options: Options) -> None:
         check_problem(problem, told=True)
         self._evaluator = Evaluator(problem, skip_errors=options.on_error == "skip")
-        self._control = Control(solver, problem, options, None)
+        self._control = Control(solver, problem, options, None, 0)
         self._asked = False
         self._close = weakref.finalize(self, self._control.finish, Status.STOPPED)
         with self._control:

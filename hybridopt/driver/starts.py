@@ -48,6 +48,7 @@ def warm_points(warm_start: Any, problem: Problem) -> Array:
     region, naming = problem.region, problem._naming
     if warm_start is None:
         return np.empty((0, region.size))
+    listed = warm_start if isinstance(warm_start, list | tuple) else [warm_start]
     if isinstance(warm_start, Result):
         history = warm_start.history
         rows: Any = leaders(history, _rows(history.x, region.size), region.scale)
@@ -55,14 +56,8 @@ def warm_points(warm_start: Any, problem: Problem) -> Array:
             rows = warm_start.x[None]
         if naming is not None and history._naming is not None:  # The order may have changed.
             rows = [history._naming.values(x) for x in rows]
-    elif naming is not None and isinstance(warm_start, Mapping):
-        rows = [warm_start]
-    elif (
-        naming is not None
-        and isinstance(warm_start, list | tuple)
-        and any(isinstance(each, Mapping) for each in warm_start)
-    ):
-        rows = warm_start
+    elif naming is not None and any(isinstance(each, Mapping) for each in listed):
+        rows = listed
     else:
         rows = _rows(np.atleast_2d(finite("warm_start", warm_start)), region.size)
     if naming is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +18,8 @@ from hybridopt.support.extras import require
 from hybridopt.support.palette import COLOURS
 from hybridopt.support.types import Array, Indices, Mask
 
-# One for each colour, so that colour is never the only cue.
-_MARKERS = "os^Dv"
+_MARKERS = "os^Dv"  # so that colour is never the only cue
+_MOST_STAGES = 12  # in a summary or a legend: more tell more, and are harder to read
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -112,7 +113,11 @@ def frame_of(history: History) -> Any:
         variables = history._naming.columns(history.x)
         for label, column in variables.items():
             name = label
-            while name in columns or name in constraints or (name != label and name in variables):
+            while (
+                name in {"nfev", *constraints}
+                or name in columns
+                or (name != label and name in variables)
+            ):
                 name += "_"
             columns[name] = column
     columns |= constraints
@@ -122,33 +127,58 @@ def frame_of(history: History) -> Any:
 def plot_history(history: History, ax: Any) -> Any:
     """Draw the figure that `Result.plot` describes."""
     if ax is None:
-        _, ax = require("matplotlib.pyplot", "study").subplots(layout="constrained")
-    steps = _feasible_improvements(history)
-    values, label = history.fun[steps], "Best feasible value"
+        _, ax = require("matplotlib.pyplot", "study").subplots(
+            figsize=(8.5, 4.5), layout="constrained"
+        )
+    steps, values, label = _feasible_improvements(history), history.fun, "Best feasible value"
     if history._noisy:
-        steps = np.flatnonzero(np.isfinite(history.violation))
-        values, label = history.fun[steps], "Draw"
+        steps, label = np.flatnonzero(np.isfinite(history.violation)), "Draw"
     elif not len(steps):
-        steps = history.improvements
-        values, label = history.violation[steps], "Least violation (no feasible point)"
+        steps, values = history.improvements, history.violation
+        label = "Least violation (no feasible point)"
+    values, handles, names = values[steps], [], []
     if len(steps) and not history._noisy:
         ends = np.append(steps + 1, len(history))
         ax.step(ends, np.append(values, values[-1]), where="post", color="0.6", zorder=1)
-    codes, counts = np.unique(history._stage_codes, return_counts=True)
-    handles, names = [], []
-    for place, (code, count) in enumerate(zip(codes, counts, strict=True)):
-        own = history._stage_codes[steps] == code
-        style = {"color": COLOURS[place % len(COLOURS)], "marker": _MARKERS[place % 5]}
-        handles += ax.plot(steps[own] + 1, values[own], linestyle="", markersize=4, **style)
-        names.append(f"{history._stage_labels[code]} ({count:,})".replace("$", r"\$"))
+    styles = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    for (name, own), (colour, marker) in zip(_by_stage(history).items(), styles, strict=False):
+        mine = own[steps]
+        handles += ax.plot(steps[mine] + 1, values[mine], marker, color=colour, markersize=4)
+        names.append(f"{name} ({own.sum():,})".replace("$", r"\$"))
     if len(steps) and values.min() > 0 and values.max() > 100 * values.min():
         ax.set_yscale("log")
     if len(steps) and np.median(steps + 1) < len(history) / 20:
         ax.set_xscale("log")
     ax.set(xlabel="Evaluations", ylabel=label)
     if handles:
-        ax.legend(handles, names, title="Stage (evaluations)")
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        ax.legend(handles, names, title="Stage (evaluations)", fontsize="small", **place)
     return ax
+
+
+def stage_shares(history: History) -> list[str]:
+    """Return a line for each stage, with its share of the evaluations and of the improvements."""
+    stages, lines = _by_stage(history), []
+    # The first point improves on nothing, and under noise an improvement is luck.
+    feasible = _feasible_improvements(history)
+    steps = (feasible if len(feasible) else history.improvements)[1:]
+    for name, own in stages.items():
+        line = f"{name:{max(map(len, stages))}} {own.mean():6.1%} of evaluations"
+        if len(steps) and not history._noisy:
+            line += f", {own[steps].mean():6.1%} of improvements"
+        lines.append(line)
+    return lines
+
+
+def _by_stage(history: History) -> dict[str, Mask]:
+    """Return each stage's evaluations, in order of first use. Of many, the smallest are merged."""
+    codes, first, counts = np.unique(history._stage_codes, return_index=True, return_counts=True)
+    shown = np.argsort(-counts, kind="stable")[: _MOST_STAGES - (len(codes) > _MOST_STAGES)]
+    named = codes[shown[first[shown].argsort()]]
+    stages = {history._stage_labels[code]: history._stage_codes == code for code in named}
+    if others := len(codes) - len(named):
+        stages[f"{others} other stages"] = ~np.isin(history._stage_codes, named)
+    return stages
 
 
 def _feasible_improvements(history: History) -> Indices:

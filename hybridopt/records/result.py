@@ -1,14 +1,17 @@
 """The outcome of a run."""
 
 import enum
+import pickle
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hybridopt.records.history import History, frame_of, plot_history
+from hybridopt.records.history import History, frame_of, plot_history, stage_shares
 from hybridopt.records.traces import Traces
 from hybridopt.support.types import Array
+
+_BREAK = "\n" + " " * 11  # between the lines of one entry in the summary
 
 
 class Status(enum.StrEnum):
@@ -106,13 +109,21 @@ class Result:
         """
         return plot_history(self.history, ax)
 
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.hybrid)
+        except Exception:  # A lambda in a component must not keep the result from being saved.
+            return attrs.asdict(self, recurse=False) | {"hybrid": None}
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Result.__init__(self, **state)
+
     def __repr__(self) -> str:
         point = {"x": np.array2string(self.x, threshold=12, max_line_width=88, prefix=" " * 11)}
         if (values := self.values) is not None:
             with np.printoptions(threshold=12):
-                point = {
-                    "values": ("\n" + " " * 11).join(f"{k} = {v!r}" for k, v in values.items())
-                }
+                point = {"values": _BREAK.join(f"{k} = {v!r}" for k, v in values.items())}
         error = f" (standard error {self.standard_error:.2g})" if self.history._noisy else ""
         lines = {
             "message": self.message,
@@ -124,5 +135,6 @@ class Result:
             "violation": f"{self.violation:.3g}",
             "nfev": self.nfev,
             "seed": self.seed,
+            "stages": _BREAK.join(stage_shares(self.history)) or "none",
         }
         return "\n".join(f"{name:>9}: {value}" for name, value in lines.items())

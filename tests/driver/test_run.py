@@ -9,6 +9,7 @@ import pytest
 
 import hybridopt as ho
 from hybridopt.driver import cache
+from hybridopt.support import deadline
 from tests.driver.searches import CLOUD, TWO_STAGES, Script, alone, assert_same, bowl, box
 from tests.helpers import Recorder
 
@@ -233,3 +234,59 @@ def test_a_bad_problem_is_named():
         CLOUD.minimize(bowl)
     with pytest.raises(ValueError, match="ask and tell"):
         CLOUD.minimize(box(None))
+
+
+def test_the_result_holds_the_plan_that_ran():
+    class Planned(ho.Hybrid):
+        def resolve(self, problem, *, max_evaluations, batch_size):
+            return alone(Script([[[max_evaluations / 100, batch_size / 100, 0]]]))
+
+    result = Planned().minimize(box(), max_evaluations=30, batch_size=4)
+    assert result.history.x.tolist() == result.hybrid.global_search.batches[0] == [[0.3, 0.04, 0]]
+
+
+GRID = [[i, j] for i in range(3) for j in range(3)]
+
+
+@pytest.mark.parametrize(("limit", "size"), [((), 9), (ho.LinearInequality([1, 1], upper=2), 6)])
+def test_a_run_is_exhausted_just_when_it_has_seen_every_point(limit, size):
+    problem = ho.Problem(np.sum, [(0, 2)] * 2, limit, integrality=True)
+    points = [x for x in GRID if size == 9 or sum(x) <= 2]
+    partial = alone(Script([points[1:], points[1:]])).minimize(problem)
+    assert (partial.status, partial.nfev) == ("finished", size - 1)
+    whole = alone(Script([points[1:], points[:1], "never asked for"])).minimize(problem)
+    assert (whole.status, whole.nfev) == ("exhausted", size)
+
+
+def test_a_space_that_outnumbers_the_evaluations_is_not_listed(monkeypatch):
+    problem = ho.Problem(np.sum, [(0, 20)] * 3, integrality=True)
+    monkeypatch.setattr(type(problem.region.lattice), "points", property(pytest.fail))
+    assert alone(Script([[[1, 2, 3], [1, 2, 3]]])).minimize(problem).nfev == 1
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_components_see_no_batch_size_beyond_the_budget(noisy):
+    sizes, rng = [], np.random.default_rng(0)
+
+    class Filling:
+        def explore(self, context):
+            sizes.append(context.batch_size)
+            yield from context.evaluate_batch(context.initial_points(min(sizes[0], 1000)))
+
+    problem = box(lambda x: rng.normal(), noisy=noisy)
+    result = alone(Filling()).minimize(problem, max_evaluations=100, batch_size=10**7)
+    assert sizes == [100] and result.nfev == 100
+
+
+def test_only_the_search_runs_under_the_deadline_of_max_seconds():
+    in_search, in_objective = [], []
+
+    class Watching:
+        def explore(self, context):
+            in_search.append(deadline.seconds_left())
+            yield from context.evaluate([0, 0, 0])
+
+    problem = box(lambda x: in_objective.append(deadline.seconds_left()) or 0.0)
+    for seconds in 1000, None:
+        alone(Watching()).minimize(problem, max_evaluations=5, max_seconds=seconds)
+    assert 0 < in_search[0] <= 1000 and in_search[1:] + in_objective == [np.inf] * 3

@@ -1,6 +1,8 @@
 import pickle
+import re
 import sys
 
+import attrs
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -23,6 +25,59 @@ def test_the_summary_is_short_however_many_variables():
 
 def test_it_pickles(result):
     assert_same(pickle.loads(pickle.dumps(result)), result)
+
+
+def test_it_pickles_without_a_hybrid_that_does_not(result):
+    assert pickle.loads(pickle.dumps(result)).hybrid == result.hybrid
+    unusual = attrs.evolve(result, hybrid=alone(Script(lambda: None)))
+    copy = pickle.loads(pickle.dumps(unusual))
+    assert_same(copy, result)
+    assert copy.hybrid is None and unusual.hybrid is not None
+
+
+class InTurns:
+    """Gives each list of values a stage of its own. A point's value is its first variable."""
+
+    def __init__(self, turns):
+        self.turns = turns
+
+    def run(self, context, global_search, local_search):
+        for name, values in self.turns.items():
+            script = Script([[[value] for value in values]])
+            yield from context.start_global(script, name=name).advance()
+
+
+def in_turns(turns, **keywords):
+    hybrid = attrs.evolve(TWO_STAGES, schedule=InTurns(turns))
+    return hybrid.minimize(ho.Problem(np.sum, [(0, 100)], **keywords), seed=0)
+
+
+def test_the_summary_gives_each_stages_shares():
+    turns = {"wide": [9, 8, 10, 11, 12], "deep": [7, 6, 5]}
+    assert str(in_turns(turns)).splitlines()[-2:] == [
+        "   stages: wide  62.5% of evaluations,  25.0% of improvements",
+        "           deep  37.5% of evaluations,  75.0% of improvements",
+    ]
+    with pytest.warns(UserWarning, match="exactly 0"):
+        text = str(in_turns(turns, noisy=True))
+    assert re.search(r"measure +[\d.]+% of evaluations", text) and "improvements" not in text
+
+
+def test_many_stages_with_long_labels_stay_legible():
+    result = in_turns({f"global/RegressionSearch/{i}": [i, i + 50][: 1 + i % 2] for i in range(20)})
+    assert "9 other stages" in str(result) and len(str(result).splitlines()) < 25
+    figure = Figure(layout="constrained")
+    ax = result.plot(figure.subplots())
+    figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert not legend.overlaps(ax.get_window_extent()) and legend.x1 <= figure.bbox.x1
+    assert len({(line.get_color(), line.get_marker()) for line in ax.lines[1:]}) == 12
+
+
+def test_a_variable_named_like_the_index_gets_a_column_of_its_own():
+    problem = ho.Problem(lambda v: v["nfev"], variables={"nfev": ho.Real(0, 1)})
+    frame = TWO_STAGES.minimize(problem, max_evaluations=3).to_frame().reset_index()
+    assert frame.nfev.tolist() == [1, 2, 3] and frame.nfev_.equals(frame.fun)
 
 
 def test_the_history_is_read_only(result):

@@ -4,14 +4,9 @@ import numpy as np
 
 from hybridopt.driver import diagnostics
 from hybridopt.driver.noise.candidates import smoothed_best
-from hybridopt.driver.noise.draws import MEASURE
-from hybridopt.records import Result
 from hybridopt.records.estimate import Estimate, draws_at, estimate
 from hybridopt.records.log import Log
-from hybridopt.support.notices import warn
 from hybridopt.support.types import Array
-
-_REPEATED = 0.75  # the share of distinct draws below which workers seem to repeat one another
 
 
 def standing(log: Log, *, ended: bool) -> tuple[Array, Estimate]:
@@ -47,15 +42,3 @@ def account(log: Log, found: Estimate) -> str:
     if not found.feasible:
         words += f" They miss {diagnostics.misses(log, found.constraints, found.violation)}."
     return words
-
-
-def warn_of_copies(result: Result, processes: int) -> None:
-    """Warn if the final draws come in copies, at most one from each process."""
-    draws = result.history.fun[result.history.stage == MEASURE]
-    counts = np.unique(draws[np.isfinite(draws)], return_counts=True)[1]
-    if len(counts) < _REPEATED * counts.sum() and counts.max() <= processes < counts.sum():
-        warn(
-            f"Only {len(counts)} of the {counts.sum()} final draws differ. If your function uses a "
-            "global generator, each worker has a copy of it, and standard_error is too small. Make "
-            "a new one in each call, with np.random.default_rng()."
-        )

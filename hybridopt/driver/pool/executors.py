@@ -92,7 +92,7 @@ class ExecutorPool(Pool):
                         withdraw()
         finally:  # After Ctrl-C only what has finished is kept.
             for future in [each for each in running if not each.cancel() and each.done()]:
-                with contextlib.suppress(Exception):
+                with contextlib.suppress(BaseException):
                     collect(future)
         return lost
 

@@ -12,11 +12,10 @@ def size_of(executor: Any) -> int:
     """Return how many jobs an executor or a Dask client does at once; 0 if it does not say."""
     if callable(threads := getattr(executor, "nthreads", None)):
         return int(sum(threads().values()))
-    size = getattr(executor, "_max_workers", 0)
-    return size if isinstance(size, int) else 0
+    return size if isinstance(size := getattr(executor, "_max_workers", 0), int) else 0
 
 
-class Idleness:
+class IdleWarning:
     """Says once which `batch_size` to pass, if the workers mostly have nothing to do."""
 
     def __init__(self, workers: int, batch_size: int | None) -> None:

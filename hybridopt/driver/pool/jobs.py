@@ -1,5 +1,7 @@
 """What every pool does, and how a job's arguments and errors travel between processes."""
 
+import contextlib
+import io
 import pickle
 import traceback
 from collections.abc import Callable, Mapping
@@ -105,10 +107,15 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Answer:
         return Answer(error)
 
 
-def dumps(value: Any) -> bytes:
-    """Pickle; with cloudpickle, by value whatever another process could not import."""
-    try:
-        import cloudpickle
-    except ImportError:
-        return pickle.dumps(value)
-    return bytes(cloudpickle.dumps(value))
+def dumps(value: Any, visit: Callable[[object], None] | None = None) -> bytes:
+    """Pickle; with cloudpickle, by value whatever another process could not import.
+
+    `visit` is called with each object that goes into the pickle.
+    """
+    kind: Any = pickle.Pickler
+    with contextlib.suppress(ImportError):
+        from cloudpickle import CloudPickler as kind  # type: ignore[no-redef]
+    if visit is not None:
+        kind = type("Visitor", (kind,), {"persistent_id": staticmethod(visit)})
+    kind(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return file.getvalue()

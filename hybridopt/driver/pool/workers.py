@@ -40,11 +40,8 @@ def usable_cores() -> int:
     try:
         import loky
     except ImportError:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
     return int(loky.cpu_count())
 
 
@@ -72,6 +69,14 @@ class WorkerPool(Pool):
         self._workers: list[_Worker] = []
 
     def run(self, jobs: Jobs, done: Done, more: More) -> None:
+        try:
+            self._run(jobs, done, more)
+        finally:  # After Ctrl-C, what has finished is kept.
+            for worker in [each for each in self._workers if each.busy]:
+                with contextlib.suppress(BaseException):
+                    self._collect(worker, done)
+
+    def _run(self, jobs: Jobs, done: Done, more: More) -> None:
         waiting, workers = collections.deque(jobs.items()), self._workers
         while True:
             if not more():
@@ -155,8 +160,8 @@ class _Worker:
         alive = self._process.is_alive()
         try:
             if self.pipe.poll():
-                message, self.job = self.pipe.recv_bytes(), _IDLE
-                opened = attempt(pickle.loads, message)
+                self.job = _IDLE  # first, lest the rest of an interrupted message be read later
+                opened = attempt(pickle.loads, self.pipe.recv_bytes())
                 return opened.value if isinstance(opened.value, Answer) else opened
             if alive:
                 return None

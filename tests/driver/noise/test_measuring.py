@@ -1,7 +1,6 @@
 import itertools
 import json
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from scipy import optimize
 
 import hybridopt as ho
 from hybridopt.driver import control
-from hybridopt.driver.noise.report import warn_of_copies
 from tests.seeds import succeeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be checked")
@@ -188,34 +186,20 @@ def test_batches_are_full_and_never_larger():
 class Replayed:
     """Noise that depends on the count of evaluations, so that a resumed run meets the same."""
 
-    def __init__(self, start=0, stop=None):
-        self.count, self.stop = start, stop
+    def __init__(self, start):
+        self.count = start
 
     def __call__(self, x):
-        if self.count == self.stop:
-            raise KeyboardInterrupt
         self.count += 1
         return bowl(x) + np.random.default_rng(self.count).normal() / 2
 
 
-def resume(path, start=0, stop=None, **keywords):
-    problem = ho.Problem(objective := Replayed(start, stop), [(-3, 3)] * 2, noisy=True)
+def resume(path, start=0, **keywords):
+    problem = ho.Problem(objective := Replayed(start), [(-3, 3)] * 2, noisy=True)
     keywords = {"max_evaluations": 200, "seed": 0, "checkpoint": path, **keywords}
     result = ho.Hybrid().minimize(problem, **keywords)
     assert objective.count == result.nfev
     return result
-
-
-@pytest.mark.parametrize("stop", [7, 100, 190])
-def test_an_interrupted_run_resumes_to_the_same_end(tmp_path, stop):
-    whole = resume(tmp_path / "whole")
-    with pytest.raises(KeyboardInterrupt):
-        resume(tmp_path / "broken", stop=stop)
-    for start in (stop, 200):
-        with pytest.warns(UserWarning, match="noisy"):
-            result = resume(tmp_path / "broken", start)
-        assert np.array_equal(result.history.x, whole.history.x)
-        assert (result.fun, result.standard_error) == (whole.fun, whole.standard_error)
 
 
 @pytest.mark.parametrize("first", [{}, {"target": 1.5}, {"callback": lambda r: r.nfev > 60}])
@@ -274,15 +258,6 @@ class Repeating:
     def explore(self, context):
         while True:
             yield from context.publish((yield from context.evaluate_batch([[0.5]] * 20)))
-
-
-def test_workers_that_repeat_one_anothers_draws_are_noticed():
-    draws = iter(np.random.default_rng(0).normal(size=200).repeat(2))
-    problem = ho.Problem(lambda x: next(draws), [(0, 1)], noisy=True)
-    with pytest.warns(UserWarning, match="each worker has a copy"):
-        warn_of_copies(PLAIN.minimize(problem, max_evaluations=200, seed=0), 2)
-    with warnings.catch_warnings(action="error"):
-        warn_of_copies(PLAIN.minimize(noisy(), max_evaluations=200, seed=0), 2)
 
 
 def test_under_faint_noise_restarts_find_the_deeper_well():
