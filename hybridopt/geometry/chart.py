@@ -6,6 +6,8 @@ from hybridopt.geometry.polytope import Polytope
 from hybridopt.geometry.projection.nearest import least_distance
 from hybridopt.support.types import Array
 
+_FAR_ENOUGH = 0.7  # the share of a wished step that makes a try of its opposite needless
+
 
 class Chart:
     """Steps `s` that move a point by `axes @ s` and keep the equalities.
@@ -56,6 +58,6 @@ class Chart:
         for goal in (wish, -wish):
             correction = least_distance(normals, slack - normals @ goal)[0]
             steps.append(0 * goal if correction is None else goal + correction)
-            if steps[0] @ wish > 0.7 * (wish @ wish):
+            if steps[0] @ wish > _FAR_ENOUGH * (wish @ wish):
                 break
         return max(steps, key=lambda step: float(abs(step @ wish)))

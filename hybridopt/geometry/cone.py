@@ -7,7 +7,9 @@ from hybridopt.geometry.frame import unit_rows
 from hybridopt.geometry.projection.nearest import nonnegative_fit
 from hybridopt.support.types import Array
 
-_FLAT = 1e-10
+_FLAT = 1e-10  # the angle within which a ray lies on a face
+_MOST_RAYS = 200  # besides two for each dimension; more are exact at more corners, more slowly
+_MOST_DRAWS = 100  # of directions in their place, each taken both ways
 
 
 def cone_generators(normals: Array, seed: int) -> tuple[Array, Array]:
@@ -25,7 +27,7 @@ def cone_generators(normals: Array, seed: int) -> tuple[Array, Array]:
     faces = r[:rank].T  # in pivot order, in the coordinates of the first columns of q
     rays = unit_rows(-np.linalg.inv(r[:rank, :rank]))[0]
     for done in range(rank, len(order)):
-        cut = _cut(rays, faces[:done], faces[done], most=200 + 2 * rank)
+        cut = _cut(rays, faces[:done], faces[done], most=_MOST_RAYS + 2 * rank)
         if cut is None:
             rays = _sample(faces, np.random.default_rng(seed))
             break
@@ -54,6 +56,7 @@ def _cut(rays: Array, faces: Array, new: Array, most: int) -> Array | None:
 
 def _sample(faces: Array, rng: np.random.Generator) -> Array:
     """Project random directions onto the cone (Moreau's decomposition)."""
-    draws = unit_rows(rng.standard_normal((min(2 * faces.shape[1], 100), faces.shape[1])))[0]
+    size = faces.shape[1]
+    draws = unit_rows(rng.standard_normal((min(2 * size, _MOST_DRAWS), size)))[0]
     rays = np.array([v - nonnegative_fit(faces, v)[0] @ faces for v in (*draws, *-draws)])
     return unit_rows(rays[np.linalg.norm(rays, axis=1) > 1e-6])[0]

@@ -2,4 +2,4 @@
 
 
 class InfeasibleError(ValueError):
-    """No point meets the bounds and linear constraints. The message names those in conflict."""
+    """No point meets the bounds and linear constraints. The message names those that conflict."""

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import attrs
 import numpy as np
 from scipy.linalg import qr
 
@@ -9,6 +10,7 @@ from hybridopt.support.types import Array, Indices, Mask
 
 _DEPENDENT = 1e-13  # a unit row this close to the span of others adds nothing to them
 _NOISE = 4e-15  # the rounding error of a unit vector after a few orthogonal transformations
+_MOSTLY = 0.9  # of an axis within the equalities' span, above which 1 minus it loses digits
 
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:
@@ -18,6 +20,7 @@ def unit_rows(rows: Array) -> tuple[Array, Array]:
     return rows / lengths[:, None], lengths
 
 
+@attrs.define(slots=False, eq=False)
 class Frame:
     """The set `lower <= x <= upper`, `equal @ x = target`, `less @ x <= limit`, with a metric.
 
@@ -30,20 +33,18 @@ class Frame:
             the equalities; 0 for a face that is absent, or parallel to the equalities.
     """
 
-    def __init__(
-        self,
-        lower: Array,
-        upper: Array,
-        equal: Array,
-        target: Array,
-        less: Array,
-        limit: Array,
-        scale: Array,
-    ) -> None:
-        self.lower, self.upper, self.less, self.limit = lower, upper, less, limit
-        self.scale, self.size = scale, lower.size
-        self.weight = np.where(lower < upper, scale, 0.0)
-        rows, lengths = unit_rows(equal * self.weight)
+    lower: Array
+    upper: Array
+    equal: Array
+    target: Array
+    less: Array
+    limit: Array
+    scale: Array
+
+    def __attrs_post_init__(self) -> None:
+        self.size = self.lower.size
+        self.weight = np.where(self.lower < self.upper, self.scale, 0.0)
+        rows, lengths = unit_rows(self.equal * self.weight)
         self.tied: Mask = (rows != 0).any(axis=0)
         self.span = np.zeros((self.size, 0))
         self._inverse = np.zeros((0, 0))
@@ -55,16 +56,16 @@ class Frame:
             self.span[self.tied] = q[:, :rank]
             kept = np.sort(order[:rank])
             self._inverse = np.linalg.inv(r[:rank, :rank])[np.argsort(order[:rank])]
-        self.equal, self.target, self._lengths = equal[kept], target[kept], lengths[kept]
+        self.equal, self.target, self._lengths = self.equal[kept], self.target[kept], lengths[kept]
         self.dimension = int(np.count_nonzero(self.weight)) - kept.size
-        self._scaled_less, self._less_lengths = unit_rows(less * self.weight)
+        self._scaled_less, self._less_lengths = unit_rows(self.less * self.weight)
         self._measure_faces()
 
     def _measure_faces(self) -> None:
         n = self.size
         taken = np.einsum("ij,ij->i", self.span, self.span)
         share = np.where(self.weight > 0, np.sqrt(np.maximum(1 - taken, 0.0)), 0.0)
-        doubtful = np.flatnonzero(taken > 0.9)
+        doubtful = np.flatnonzero(taken > _MOSTLY)
         share[doubtful] = self._share(self._outward(doubtful))
         self.moving: Mask = share > 0
         self.reach = np.concatenate(
@@ -127,11 +128,6 @@ class Frame:
     def clip(self, points: Array) -> Array:
         """The nearest points within the bounds."""
         return np.minimum(np.maximum(points, self.lower), self.upper)
-
-    def replace(self, **changes: Array) -> "Frame":
-        """A frame with some of the constructor's arguments changed."""
-        names = ("lower", "upper", "equal", "target", "less", "limit", "scale")
-        return Frame(**{name: getattr(self, name) for name in names} | changes)
 
     @cached_property
     def null_space(self) -> Array:

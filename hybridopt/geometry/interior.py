@@ -6,6 +6,12 @@ from hybridopt.geometry.frame import Frame
 from hybridopt.support.types import Array
 
 _WINDOW = 2.0  # how many scales a direction without a bound extends to either side
+_NEWTON_STEPS = 60  # toward the analytic centre, at most
+_CENTRED = 0.02  # the Newton decrement that ends them; less is more exact, and slower
+_TO_BOUNDARY = 0.95  # the share of a slack that one of them may use
+_REFLECTIONS = 12  # of samples at the faces; more leave fewer to be pulled toward the centre
+_FEW, _MANY = 3, 30  # dimensions: up to the first none are needed, above the second one move does
+_MOVES = 8  # of hit-and-run; more lessen the bias, more slowly
 
 
 def window(frame: Frame, x: Array) -> tuple[Array, Array]:
@@ -16,7 +22,7 @@ def window(frame: Frame, x: Array) -> tuple[Array, Array]:
     )
 
 
-class Interior:
+class DikinEllipsoid:
     """A bounded region as seen from a point inside it.
 
     Steps are measured against the distance to the bounds, and slacks against their value at
@@ -65,7 +71,8 @@ class Interior:
         used = self._used(step)[0]
         if not used.max() > 1e-6:
             return self._x, 0.0
-        lengths = np.append(np.geomspace(1e-3, 0.95, 16) / used.max(), min(1, 0.95 / used.max()))
+        lengths = np.geomspace(1e-3, _TO_BOUNDARY, 16) / used.max()
+        lengths = np.append(lengths, min(1, lengths[-1]))
         best = np.log1p(-lengths[:, None] * used).sum(axis=1).argmax()
         return self._points(lengths[best] * step)[0], float(np.linalg.norm(used))
 
@@ -79,10 +86,10 @@ class Interior:
         low, high = self._low, self._high
         steps = _exponential_with_mean_zero(rng.random((count, low.size)), low, high)
         used = 1 - rng.standard_exponential((count, len(self._rows)))
-        for _ in range(12):
+        for _ in range(_REFLECTIONS):
             steps = self._fit(steps, used)
             taken = self._used(steps).max(axis=1)
-            if taken.max() < 1 or self._dimension <= 3:
+            if taken.max() < 1 or self._dimension <= _FEW:
                 break
             kept = steps
             steps = np.minimum(steps, 2 * high - steps)
@@ -92,12 +99,12 @@ class Interior:
             steps = kept
         depth = rng.random(count) ** (1 / self._dimension)
         steps *= np.where(taken < 1, 1.0, depth / np.maximum(taken, 1))[:, None]
-        return self._points(self._hit_and_run(rng, steps, 8 if self._dimension <= 30 else 1))
+        return self._points(self._hit_and_run(rng, steps))
 
-    def _hit_and_run(self, rng: np.random.Generator, steps: Array, moves: int) -> Array:
+    def _hit_and_run(self, rng: np.random.Generator, steps: Array) -> Array:
         count = len(steps)
         slack = 1 - self._used(steps)
-        for _ in range(moves):
+        for _ in range(_MOVES if self._dimension <= _MANY else 1):
             direction = self._fit(
                 rng.standard_normal(steps.shape), rng.standard_normal((count, len(self._rows)))
             )
@@ -127,11 +134,11 @@ def is_interior(frame: Frame, box: tuple[Array, Array], x: Array) -> bool:
 
 def analytic_center(frame: Frame, box: tuple[Array, Array], x: Array) -> Array:
     """The point that maximises the product of the slacks, from a start in the interior."""
-    for _ in range(60 if is_interior(frame, box, x) else 0):
-        y, decrement = Interior(frame, box, x).toward_center()
+    for _ in range(_NEWTON_STEPS if is_interior(frame, box, x) else 0):
+        y, decrement = DikinEllipsoid(frame, box, x).toward_center()
         if not is_interior(frame, box, y):
             break
         x = y
-        if decrement < 0.02:
+        if decrement < _CENTRED:
             break
     return x

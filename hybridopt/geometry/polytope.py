@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 from hybridopt.geometry import presolve
 from hybridopt.geometry.cone import cone_generators
 from hybridopt.geometry.errors import InfeasibleError
-from hybridopt.geometry.interior import Interior, analytic_center, is_interior, window
+from hybridopt.geometry.interior import DikinEllipsoid, analytic_center, is_interior, window
 from hybridopt.geometry.lattice.lattice import IntegerPoints
 from hybridopt.geometry.projection.one_row import OneRow
 from hybridopt.geometry.projection.projector import Projector, retreat
@@ -20,6 +21,9 @@ from hybridopt.support.arrays import read_only
 from hybridopt.support.limits import HUGE, check_size
 from hybridopt.support.types import Array, Mask
 
+_WILD = 1e6  # scales from the centre, which stand for an infinity; more would cost digits
+_NARROWING = (1.0, 0.25, 1e-2, 1e-4, 1e-8, 0.0)  # the shares of a radius that `edges` tries in turn
+
 
 def _frozen(values: Array) -> Array:
     return read_only(np.array(values, dtype=np.float64))
@@ -28,31 +32,34 @@ def _frozen(values: Array) -> Array:
 class Polytope:
     """The points with `lower <= x <= upper` and `row_lower <= matrix @ x <= row_upper`.
 
-    Components meet it as `context.region`. It never changes, and its arrays are read-only.
+    A component reads it as `context.region`. It never changes, and its arrays are read-only.
+    A *scaled* length is a length of `x / scale`. The *free coordinates* `z` of a point are its
+    coordinates along `basis`, in which the equalities always hold.
 
     Args:
-        lower: Lower bounds, shape `(n,)`; `-inf` for none.
-        upper: Upper bounds; `inf` for none.
-        matrix: The linear constraints, shape `(m, n)`; `m` may be 0.
-        row_lower: The rows' lower limits, shape `(m,)`.
-        row_upper: The rows' upper limits, equal to the lower ones for an equality.
-        names: What error messages call the variables.
-        row_names: What error messages call the rows.
-        reference: A typical point, feasible or not. It hints at the place and the scale of
-            variables without bounds.
+        lower: The lower bounds, of shape `(n,)`. An entry of `-inf` means no bound.
+        upper: The upper bounds. An entry of `inf` means no bound.
+        matrix: The linear constraints, one in each row, of shape `(m, n)`. `m` may be 0.
+        row_lower: The lower limits of the rows, of shape `(m,)`.
+        row_upper: The upper limits of the rows. A row with two equal limits is an equality.
+        names: The names of the variables in error messages.
+        row_names: The names of the rows in error messages.
+        reference: A typical point, which need not be feasible. It suggests the place and the
+            scale of the variables that have no bounds.
 
     Attributes:
-        size (int): The number of variables, `n`.
-        dimension (int): The number of free dimensions, `d`; 0 if the region is one point.
-        scale (Array): Each variable's natural length: the width of its range where that is finite.
-            *Scaled* lengths are those of `x / scale`.
-        center (Array): A point well inside: the middle of a box, in general the analytic centre.
-        row_scale (Array): The typical size of each row's terms.
-        lattice: Its whole points, or `None` if all variables are continuous. `sample` gives whole
-            points; every other method takes the variables as continuous.
+        size: The number of variables, `n`.
+        dimension: The number of free dimensions, `d`. It is 0 if the region is one point.
+        scale: The natural length of each variable. It is the width of the variable's range, if
+            that is finite.
+        center: A point well inside the region. It is the middle of a box, and in general the
+            analytic centre, which maximises the product of the distances to the faces.
+        row_scale: The typical size of each row's terms.
+        lattice: The whole points of the region, or `None` if all variables are continuous. Only
+            `sample` uses it. Every other method treats all variables as continuous.
 
     Raises:
-        InfeasibleError: If there is no such point.
+        InfeasibleError: If the region is empty.
     """
 
     lattice: "Lattice | None" = None
@@ -70,35 +77,29 @@ class Polytope:
         reference: Array | None = None,
     ) -> None:
         check_size(len(lower), len(matrix))
-        given = tuple(map(_frozen, (lower, upper, matrix, row_lower, row_upper)))
-        self.lower, self.upper, self.matrix, self.row_lower, self.row_upper = given
-        self.size = self.lower.size
-        if names is None:
-            names = [f"x[{i}]" for i in range(self.size)]
-        if row_names is None:
-            row_names = [f"row {i}" for i in range(len(matrix))]
+        self.lower, self.upper, self.matrix = _frozen(lower), _frozen(upper), _frozen(matrix)
+        self.row_lower, self.row_upper = _frozen(row_lower), _frozen(row_upper)
+        self._given = self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
+        self.size: int = self.lower.size
+        names = [f"x[{i}]" for i in range(self.size)] if names is None else names
+        row_names = [f"row {i}" for i in range(len(matrix))] if row_names is None else row_names
         self._reference = None if reference is None else _frozen(reference)
         _check_ranges(self.lower, self.upper, names)
         _check_ranges(self.row_lower, self.row_upper, row_names)
 
-        scale, guess = scale_and_guess(
-            *drop_huge(self.lower, self.upper),
-            self.matrix,
-            *drop_huge(self.row_lower, self.row_upper),
-            self._reference,
-        )
-        self.scale = _frozen(scale)
-        system = System(self.lower, self.upper, self.matrix, self.row_lower, self.row_upper, scale)
-        self._system = system
+        scale, guess = scale_and_guess(*self._given, self._reference)
+        self.scale: Array = _frozen(scale)
+        self._system = system = System(*self._given, scale)
         self._frame = presolve.frame_of(system)
         self._window = window(self._frame, guess)
-        self.center = _frozen(self._find_center(guess, names, row_names) if len(matrix) else guess)
-        self.dimension = self._frame.dimension
+        center = self._find_center(guess, names, row_names) if len(matrix) else guess
+        self.center: Array = _frozen(center)
+        self.dimension: int = self._frame.dimension
         self._projector = Projector(system, self._frame)
         metrics = (np.ones(self.size), self.scale) if len(matrix) == 1 else ()
         self._one_row = [OneRow(system, metric) for metric in metrics]
         sizes = np.abs(self.matrix) @ (np.abs(self.center) + self._frame.weight / 2)
-        self.row_scale = _frozen(np.where(sizes > 0, sizes, 1.0))
+        self.row_scale: Array = _frozen(np.where(sizes > 0, sizes, 1.0))
 
     def _find_center(self, guess: Array, names: Sequence[str], row_names: Sequence[str]) -> Array:
         system = self._system
@@ -116,8 +117,11 @@ class Polytope:
         return x
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = (self.lower, self.upper, self.matrix, self.row_lower, self.row_upper)
-        return partial(type(self), reference=self._reference), arrays, {"lattice": self.lattice}
+        return (
+            partial(type(self), reference=self._reference),
+            self._given,
+            {"lattice": self.lattice},
+        )
 
     def __repr__(self) -> str:
         return (
@@ -127,29 +131,33 @@ class Polytope:
 
     @cached_property
     def basis(self) -> Array:
-        """Shape `(n, d)`: `x = center + basis @ z`. The columns are orthonormal once scaled."""
+        """The `(n, d)` matrix in `x = center + basis @ z`. Its scaled columns are orthonormal."""
         return _frozen(self._frame.null_space * self.scale[:, None])
 
     def to_free(self, x: Array) -> Array:
-        """The free coordinates `z` of one point, or of each row."""
+        """Return the free coordinates `z` of one point, or of each row."""
         return ((x - self.center) / self.scale) @ self._frame.null_space
 
     def from_free(self, z: Array) -> Array:
-        """The point with free coordinates `z`, or one for each row. It may lie beyond a face."""
+        """Return the point with free coordinates `z`, or one for each row. It may lie outside."""
         return self.center + z @ self.basis.T
 
     @cached_property
     def faces(self) -> tuple[Array, Array]:
-        """Unit `normals`, shape `(k, d)`, and `offsets`: the region is `normals @ z <= offsets`."""
+        """The pair `(normals, offsets)` for which the region is `normals @ z <= offsets`.
+
+        `normals` has the shape `(k, d)`, and its rows have length 1.
+        """
         frame = self._frame
         normals = frame.normals(frame.faces) @ frame.null_space
         return _frozen(normals), _frozen(frame.distance(self.center))
 
     @cached_property
     def equalities(self) -> tuple[Array, Array]:
-        """`n - d` independent rows `E`, and `e`, with `E @ x = e` on the whole region.
+        """The pair `(E, e)` of `n - d` independent rows with `E @ x = e` on the whole region.
 
-        The user's rows come first, hidden equalities among them; then one for each fixed variable.
+        The rows from `matrix` come first. They include inequalities that can only hold with
+        equality. A row for each fixed variable follows.
         """
         frame = self._frame
         fixed = np.flatnonzero(frame.weight == 0)
@@ -161,24 +169,24 @@ class Polytope:
         )
 
     def contains(self, x: Array) -> bool:
-        """Whether one point is within the bounds exactly, and within the rows up to rounding."""
+        """Say whether one point meets the bounds exactly, and the rows up to rounding."""
         return self._system.contains(x)
 
     def contains_each(self, points: Array) -> Mask:
-        """The test of `contains`, for each row."""
+        """Apply `contains` to each row of `points`."""
         return self._system.inside(points)
 
     @cached_property
     def _euclidean(self) -> Projector:
         uniform = np.full(self.size, self.scale.max())
-        return Projector(self._system, self._frame.replace(scale=uniform))
+        return Projector(self._system, attrs.evolve(self._frame, scale=uniform))
 
     def project(self, points: Array, *, scaled: bool = True) -> Array:
-        """The nearest point of the region to one point, or to each row.
+        """Return the nearest point of the region to one point, or to each row.
 
         Args:
-            points: Any points. A NaN counts as the centre's value, and an infinity as far away.
-            scaled: Measure distance in units of `scale`; if false, in the variables' own units.
+            points: Any points. A NaN counts as the centre's value. An infinity counts as far away.
+            scaled: Whether distances are scaled. If not, they are in the variables' own units.
         """
         points = np.asarray(points, dtype=np.float64)
         if self._one_row:
@@ -190,7 +198,7 @@ class Polytope:
                 return quick.reshape(points.shape)
         rows = np.atleast_2d(points)
         if 0 in (np.abs(rows) < HUGE).tobytes():
-            far = self._system.clip(self.center + 1e6 * self.scale * np.sign(np.nan_to_num(rows)))
+            far = self._system.clip(self.center + _WILD * self.scale * np.sign(np.nan_to_num(rows)))
             wild = ~(np.abs(rows) < HUGE) & ~((self._system.clip(rows)) == rows)
             rows = np.where(wild, far, rows)
         with np.errstate(all="ignore"):
@@ -203,15 +211,17 @@ class Polytope:
         return result.reshape(points.shape)
 
     @cached_property
-    def _interior(self) -> Interior | None:
+    def _interior(self) -> DikinEllipsoid | None:
         if not is_interior(self._frame, self._window, self.center):
             return None
-        return Interior(self._frame, self._window, self.center)
+        return DikinEllipsoid(self._frame, self._window, self.center)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        """`count` independent and nearly uniform points of the region, as rows.
+        """Return `count` independent and nearly uniform points of the region, as rows.
 
-        Where there is no bound, they stay within a few `scale` of the centre.
+        A variable without a bound stays within a few `scale` of the centre. If the region has a
+        `lattice`, the points are whole. An integer that is in no linear constraint then takes each
+        of its values equally often.
         """
         interior = self._interior if count and len(self.matrix) else None
         points = self.project((interior.sample if interior else self.sample_box)(rng, count))
@@ -220,16 +230,16 @@ class Polytope:
         return lattice.round(lattice._grid.redrawn(rng, points, ~lattice._tied))
 
     def sample_box(self, rng: np.random.Generator, count: int) -> Array:
-        """`count` points that are uniform in the bounds and ignore the rows."""
+        """Return `count` points that are uniform within the bounds. They may miss the rows."""
         lower, upper = drop_huge(self.lower, self.upper)
         lower = np.where(np.isfinite(lower), lower, self._window[0])
         upper = np.where(np.isfinite(upper), upper, self._window[1])
         return self._system.clip(lower + (upper - lower) * rng.random((count, self.size)))
 
     def max_step(self, x: Array, direction: Array) -> float:
-        """The largest `t >= 0` for which `x + t * direction` crosses no bound or inequality.
+        """Return the largest `t >= 0` for which `x + t * direction` meets every inequality.
 
-        It may be infinite. The direction is taken to keep the equalities.
+        The bounds count as inequalities. `t` may be infinite. `direction` must keep the equalities.
         """
         frame = self._frame
         rate = np.concatenate([-direction, direction, frame.less @ direction])[frame.faces]
@@ -239,28 +249,28 @@ class Polytope:
         return max(float(steps.min(initial=np.inf)), 0.0)
 
     def tangent_cone(self, x: Array, radius: float) -> Array:
-        """Directions that generate every move which approaches no face near `x`.
+        """Return directions whose non-negative sums are the moves that approach no face near `x`.
 
-        At a degenerate corner with hundreds of edges, they are a sample of those moves, and
-        the sample changes with `radius`.
+        A degenerate corner can have hundreds of edges. There the directions are a sample of
+        those moves, and the sample changes with `radius`.
 
         Args:
             x: A point of the region.
             radius: The scaled distance within which a face counts as near.
 
         Returns:
-            Rows of scaled length 1; none if the near faces surround `x`.
+            Rows of scaled length 1. There are none if the near faces surround `x`.
         """
         lines, rays = self._cone(x, radius)
         return self._steps(np.vstack([rays, lines, -lines]))
 
     def edges(self, x: Array, radius: float) -> Array:
-        """The directions of `tangent_cone`, made fit for polling both ways.
+        """Return the directions of `tangent_cone`, for a search that tries each of them both ways.
 
-        No direction is listed with its opposite, and they always span the `d` dimensions:
-        where the faces within `radius` close in on `x`, only the nearer ones count.
+        No direction is listed together with its opposite. The directions always span the `d`
+        dimensions. If the faces within `radius` leave too few, only the nearer faces count.
         """
-        for share in (1.0, 0.25, 1e-2, 1e-4, 1e-8, 0.0):
+        for share in _NARROWING:
             lines, rays = self._cone(x, share * radius)
             missing = self.dimension - len(lines)
             if len(rays) >= missing and (
@@ -332,9 +342,15 @@ class Lattice(IntegerPoints):
         return Polytope(lower, upper, matrix, row_lower, row_upper, reference=x)
 
 
+def first_crossed(lower: Array, upper: Array) -> int | None:
+    """Return the first index at which no real number lies between the limits."""
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    return int(crossed[0]) if crossed.size else None
+
+
 def _check_ranges(lower: Array, upper: Array, names: Sequence[str]) -> None:
-    for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+    if (i := first_crossed(lower, upper)) is not None:
         raise InfeasibleError(
-            f"No value of {names[int(i)]} is at least {lower[i]:g} and at most {upper[i]:g}. "
+            f"No value of {names[i]} is at least {lower[i]:g} and at most {upper[i]:g}. "
             "Correct its limits."
         )

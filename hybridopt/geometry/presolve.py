@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -14,7 +15,9 @@ from hybridopt.geometry.system import TOLERANCE, System
 from hybridopt.support.types import Array, Indices, Mask
 
 _CONSISTENT = 25.0  # rows that disagree by fewer tolerances than this were rounded, not wrong
-_LARGE = 60
+_LARGE = 60  # variables or constraints, from which quick tests go before the exact search
+_CLEARANCES = (1e-2, 1e-5)  # the scaled distances from all faces that those tests try for
+_LONGEST = 0.5  # of a scaled step off the faces; a longer one would land near the opposite ones
 
 
 def frame_of(system: System) -> Frame:
@@ -41,7 +44,7 @@ def feasible_point(system: System, frame: Frame, guess: Array) -> Array | None:
         x = _clear_point(system, frame, guess)
         if x is not None:
             return x
-        if _suspects(system, guess, margin=1e-5) is not None:
+        if _infeasible_subset(system, guess, margin=_CLEARANCES[-1]) is not None:
             return None
     x, passed = Projector(system, frame).project_one(guess)
     return x if passed or is_consistent(system, x) else None
@@ -49,9 +52,10 @@ def feasible_point(system: System, frame: Frame, guess: Array) -> Array | None:
 
 def _clear_point(system: System, frame: Frame, guess: Array) -> Array | None:
     """Try for a point clear of all faces, which spares a large region the exact search."""
-    for share in (1e-2, 1e-5):
+    for share in _CLEARANCES:
         margin = share * np.minimum(frame.weight, frame.upper - frame.lower) * frame.moving
-        inner = frame.replace(
+        inner = attrs.evolve(
+            frame,
             lower=frame.lower + margin,
             upper=frame.upper - margin,
             limit=frame.limit - share * frame.reach[2 * frame.size :],
@@ -97,11 +101,11 @@ def expose_equalities(system: System, frame: Frame, x: Array) -> tuple[Frame, Ar
             rate = distance - frame.distance(x + frame.weight * away)
             room = np.full(faces.size, np.inf)
             np.divide(distance, rate, out=room, where=~touching & (rate > 0))
-            step = min(room.min() / 2, 0.5)
+            step = min(room.min() / 2, _LONGEST)
             y = x + step * frame.weight * away
             if (frame.distance(y) > 0.05 * blur).all():
                 return frame, y
-            if step == 0.5:  # a wedge too narrow for floating point
+            if step == _LONGEST:  # a wedge too narrow for floating point
                 hidden = weights >= 1e-3 * weights.max()
                 break
             touching[room.argmin()] = True
@@ -137,7 +141,8 @@ def _with_equalities(frame: Frame, faces: Indices) -> Frame:
     chosen = np.zeros(frame.reach.size, dtype=bool)
     chosen[faces] = True
     at_lower, at_upper, rows = chosen[:n], chosen[n : 2 * n], chosen[2 * n :]
-    return frame.replace(
+    return attrs.evolve(
+        frame,
         lower=np.where(at_upper & ~at_lower, frame.upper, frame.lower),
         upper=np.where(at_lower, frame.lower, frame.upper),
         equal=np.vstack([frame.equal, frame.less[rows]]),
@@ -157,18 +162,11 @@ def describe_conflict(
     def conflict(members: Indices) -> bool:
         kept = np.zeros(2 * n + m, dtype=bool)
         kept[members] = True
-        rows = kept[2 * n :]
-        part = System(
-            np.where(kept[:n], lower, -np.inf),
-            np.where(kept[n : 2 * n], upper, np.inf),
-            system.matrix[rows],
-            system.row_lower[rows],
-            system.row_upper[rows],
-            system.scale,
-        )
+        low, high = np.where(kept[:n], lower, -np.inf), np.where(kept[n : 2 * n], upper, np.inf)
+        part = system.only(kept[2 * n :], low, high)
         return feasible_point(part, frame_of(part), guess) is None
 
-    members = _suspects(system, guess)
+    members = _infeasible_subset(system, guess)
     if members is None or (members.size <= _LARGE and not conflict(members)):
         members = np.flatnonzero(np.concatenate([np.isfinite([*lower, *upper]), np.ones(m)]))
     if members.size <= _LARGE:
@@ -187,7 +185,7 @@ def describe_conflict(
     )
 
 
-def _suspects(system: System, guess: Array, margin: float = 0.0) -> Indices | None:
+def _infeasible_subset(system: System, guess: Array, margin: float = 0.0) -> Indices | None:
     """The constraints in a proof that the region is empty by more than a scaled `margin`.
 
     Such proofs form a polyhedron, and at its vertices no constraint is superfluous

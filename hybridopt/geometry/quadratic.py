@@ -12,7 +12,12 @@ from hybridopt.support.types import Array, Mask
 _FEW = 40  # up to this size, eigenvalues cost no more than a few Cholesky factorisations
 _MOST_FACTORS = 10  # about as dear as the eigenvalues, above that size
 _DEFINITE = 1e-8  # an eigenvalue, among entries of size 1, that rounding cannot make negative
-_BORNE = 1e-3  # the share of a slope that a minimum on some faces, found roughly, may leave over
+_STATIONARY = (
+    1e-3  # the share of a slope that a minimum on some faces, found roughly, may leave over
+)
+_SHORT, _LONG = 0.99, 1.001  # lengths that count as on the sphere; nearer 1 takes more iterations
+_ROUNDS, _LEAST_GAIN = 4, 0.01  # choices of active faces, and the share of gain that earns another
+_MOST_ADDED = 10  # times that faces join the active ones in a round; more gain little
 
 
 def eigen(matrix: Array) -> tuple[Array, Array]:
@@ -58,7 +63,7 @@ def _by_cholesky(gradient: Array, hessian: Array, radius: float) -> tuple[Array,
         if not failed:
             step = lapack.dpotrs(factor, -gradient, lower=True)[0]
             length = math.sqrt(step @ step) / radius
-            if length <= 1.001 and (length > 0.99 or not shift):
+            if length <= _LONG and (length > _SHORT or not shift):
                 return step / max(length, 1.0), shift
             rate = lapack.dtrtrs(factor, step, lower=True)[0]
             newton = shift + (length - 1) * float(step @ step / (rate @ rate + 1e-300))
@@ -82,7 +87,7 @@ def _in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, flo
     for _ in range(40):  # Newton's method on 1 / length, which rises to the root from below
         step = slopes / (values + shift)
         length = math.sqrt(step @ step)
-        if length <= 1.001:
+        if length <= _LONG:
             break
         shift += (length - 1) * length**2 / float(step @ (step / (values + shift)))
     if length > 1:
@@ -143,7 +148,7 @@ def minimize_quadratic(
     axes = _convexified(hessian)
     best, least = start, float(gradient @ start + 0.5 * start @ hessian @ start)
     initial = least
-    for _ in range(4):
+    for _ in range(_ROUNDS):
         slope = gradient + hessian @ best + shift * best
         stretch = axes(shift, 1e-5 * np.abs(slope).max())
         free_step = -stretch @ (slope @ stretch)
@@ -160,18 +165,18 @@ def minimize_quadratic(
         gain = least - value
         if gain > 0:
             best, least = step, value
-        if gain <= 0.01 * (initial - least) or _rests(
+        if gain <= _LEAST_GAIN * (initial - least) or _is_stationary(
             gradient + hessian @ step + shift * step, normals[active]
         ):
             break
     return best
 
 
-def _rests(slope: Array, normals: Array) -> bool:
+def _is_stationary(slope: Array, normals: Array) -> bool:
     """Say whether these faces bear the whole `slope`, so that leaving none of them gains."""
     pushes = least_squares(normals.T, -slope, 1e-9)
     left = slope + pushes @ normals
-    return bool(pushes.min(initial=0.0) >= 0 and left @ left <= _BORNE**2 * (slope @ slope))
+    return bool(pushes.min(initial=0.0) >= 0 and left @ left <= _STATIONARY**2 * (slope @ slope))
 
 
 def _on_faces(
@@ -182,7 +187,7 @@ def _on_faces(
     if np.count_nonzero(active):
         rows = normals[active]
         step = step + least_squares(rows, slack[active] - rows @ step, 1e-9)
-    for _ in range(10):
+    for _ in range(_MOST_ADDED):
         free = null_space(normals[active])
         base = step - free @ (step @ free)
         if not free.shape[1] or base @ base > 1 - 1e-12:

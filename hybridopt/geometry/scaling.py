@@ -7,8 +7,11 @@ from hybridopt.support.types import Array, Mask
 _HUGE = 1e15  # a limit this far out is somebody's way to write "none"
 _TINY = 1e-3  # evidence below this suggests small units
 _SAME_UNITS = 100.0  # evidence within this ratio gives one common scale
-_ROUNDING = 1e-13
-_PASSES = 6
+_ROUNDING = 1e-13  # the relative error of a row's terms
+_PASSES = 6  # of tightening; more follow longer chains of rows, more slowly
+_PROGRESS = 0.9  # the share of some range that a pass must get below, to earn another
+_MARGIN = 0.1  # scales between a start and a lone bound; less keeps the centre nearer the start
+_WIDE = 1e6  # a range above which the search for the centre begins near the start
 
 
 def drop_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -28,6 +31,8 @@ def scale_and_guess(
     reference: Array | None,
 ) -> tuple[Array, Array]:
     """Return the variables' lengths, and a point in the bounds from which to seek the centre."""
+    lower, upper = drop_huge(lower, upper)
+    row_lower, row_upper = drop_huge(row_lower, row_upper)
     hint = np.zeros(lower.size) if reference is None else reference
     hint = np.where(np.isfinite(hint), hint, 0.0)
     low, high, pinned = tighten(lower, upper, matrix, row_lower, row_upper)
@@ -46,12 +51,13 @@ def scale_and_guess(
         place = np.where((place < 1) & (place != np.abs(hint)), np.abs(hint).clip(max=1), place)
         known = scale[~unknown & (lower < upper)].max(initial=0.0)
         scale[unknown] = _infer(place[unknown], from_rows[unknown], known)
-    margin = scale * (1.0 if reference is None else 0.1)
+    margin = scale * (1.0 if reference is None else _MARGIN)
     guess = np.where(bounded, middle, np.clip(hint, low + margin, high - margin))
     if len(matrix):
         # In the middle of very wide bounds, rounding would hide a narrow gap between rows.
-        margin = 1e-6 * scale
-        guess = np.where(bounded & (scale > 1e6), np.clip(hint, low + margin, high - margin), guess)
+        margin = 1 / _WIDE * scale
+        near = np.clip(hint, low + margin, high - margin)
+        guess = np.where(bounded & (scale > _WIDE), near, guess)
     return scale, np.clip(guess, lower, upper)
 
 
@@ -79,7 +85,7 @@ def tighten(
         new_high = np.clip(ceilings[k, columns], new_low, high)
         low_error = np.where(new_low > low, errors[i, columns], low_error)
         high_error = np.where(new_high < high, errors[k, columns], high_error)
-        progress = new_high - new_low < 0.9 * (high - low)
+        progress = new_high - new_low < _PROGRESS * (high - low)
         progress |= (np.isinf(low) != np.isinf(new_low)) | (np.isinf(high) != np.isinf(new_high))
         low, high = new_low, new_high
         if not progress.any():

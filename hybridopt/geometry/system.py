@@ -17,6 +17,8 @@ DRIFT = 100.0
 """A miss of up to this many tolerances is put down to rounding."""
 
 _FAR = 1e150  # stands in for a missing bound: it keeps out infinity, and squares stay finite
+_ZERO = 0.01  # of a scale; more lets points near zero pass more easily, and loosens the rows
+_POLISHES = 4  # each of which may put more variables on their bounds
 
 
 class System:
@@ -38,7 +40,7 @@ class System:
         self.scale = scale
         # The size below which a variable counts as zero. The cap keeps wide bounds from
         # loosening the rows at a point of ordinary size.
-        self.unit = 0.01 * np.minimum(scale, 1.0)
+        self.unit = _ZERO * np.minimum(scale, 1.0)
         # A projected variable that is within rounding of a bound is put exactly on it.
         self.at_lower = self.lower + (2e-15 * np.abs(self.lower) + 1e-13 * self.unit)
         self.at_upper = self.upper - (2e-15 * np.abs(self.upper) + 1e-13 * self.unit)
@@ -47,10 +49,10 @@ class System:
         self._floor: Array = np.zeros(len(matrix))
         self.widen(self._weights @ self.unit + TOLERANCE * nearest_zero)
 
-    def only(self, rows: list[int]) -> "System":
-        """Return the system with the same bounds, and these of the rows."""
+    def only(self, rows: Mask | list[int], lower: Array, upper: Array) -> "System":
+        """Return the system with only these rows, and with these bounds."""
         limits = self.row_lower[rows], self.row_upper[rows]
-        return System(self.lower, self.upper, self.matrix[rows], *limits, self.scale)
+        return System(lower, upper, self.matrix[rows], *limits, self.scale)
 
     def widen(self, floor: Array) -> None:
         """Let each row be missed by at least `floor`."""
@@ -126,7 +128,7 @@ class System:
         rows take part too.
         """
         held = self.row_lower == self.row_upper
-        for _ in range(4):
+        for _ in range(_POLISHES):
             miss, tolerance = self.miss(x), self.tolerance(x)
             free = (self.lower < x) & (x < self.upper)
             if (np.abs(miss) <= STRICT * tolerance).all() or not free.any():

@@ -12,44 +12,20 @@ def paper_problems() -> list[Problem]:
     """Return problems 6.1 to 6.6 of Chaudhry et al. (2018), each with its `optimum`.
 
     Problems 6.2 to 6.6 are numbers 32, 41, 48, 49 and 62 of Hock and Schittkowski, with the
-    paper's bounds; 6.1 is their number 28 with its second square raised to a fourth power. The
-    paper's misprints are corrected, as the manual's page on the method lists. No problem has a
-    start point.
+    paper's bounds. Problem 6.1 is their number 28, with its second square raised to a fourth
+    power. The paper's misprints are corrected; the manual's page on the method lists them. No
+    problem has a start point.
     """
-    return [
-        Problem(_f1, [(-10, 10)] * 3, [LinearEquality([1, 2, 3], 1)], name="6.1", optimum=0.0),
-        Problem(
-            _f2,
-            [(0, 10)] * 3,
-            [LinearEquality([1, 1, 1], 1), Inequality(_g2, upper=-3)],
-            name="6.2",
-            optimum=1.0,
-        ),
-        Problem(
-            _f3,
-            [(0, 1), (0, 1), (0, 1), (0, 2)],
-            [LinearEquality([1, 2, 2, -1], 0)],
-            name="6.3",
-            optimum=52 / 27,
-        ),
-        Problem(
-            _f4,
-            [(-5, 5)] * 5,
-            [LinearEquality([[1, 1, 1, 1, 1], [0, 0, 1, -2, -2]], [5, -3])],
-            name="6.4",
-            optimum=0.0,
-        ),
-        Problem(
-            _f5,
-            [(1e-6, 10)] * 5,
-            [LinearEquality([[1, 1, 1, 4, 0], [0, 0, 1, 0, 5]], [7, 6])],
-            name="6.5",
-            optimum=0.0,
-        ),
-        Problem(
-            _f6, [(0, 1)] * 3, [LinearEquality([1, 1, 1], 1)], name="6.6", optimum=-26272.514487318
-        ),
+    problems = [
+        (_f1, [(-10, 10)] * 3, [LinearEquality([1, 2, 3], 1)]),
+        (_f2, [(0, 10)] * 3, [LinearEquality([1, 1, 1], 1), Inequality(_g2, upper=-3)]),
+        (_f3, [(0, 1), (0, 1), (0, 1), (0, 2)], [LinearEquality([1, 2, 2, -1], 0)]),
+        (_f4, [(-5, 5)] * 5, [LinearEquality([[1, 1, 1, 1, 1], [0, 0, 1, -2, -2]], [5, -3])]),
+        (_f5, [(1e-6, 10)] * 5, [LinearEquality([[1, 1, 1, 4, 0], [0, 0, 1, 0, 5]], [7, 6])]),
+        (_f6, [(0, 1)] * 3, [LinearEquality([1, 1, 1], 1)]),
     ]
+    optima = [0.0, 1.0, 52 / 27, 0.0, 0.0, -26272.514487318]
+    return [Problem(*each, name=f"6.{i + 1}", optimum=optima[i]) for i, each in enumerate(problems)]
 
 
 def _f1(x: Array) -> float:

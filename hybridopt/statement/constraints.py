@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hybridopt.geometry import InfeasibleError
+from hybridopt.geometry.polytope import first_crossed
 from hybridopt.support.arrays import finite, floats, read_only, vector
 from hybridopt.support.limits import check_size
 from hybridopt.support.types import Array
@@ -73,18 +74,19 @@ class LinearEquality(Linear):
     """The constraint `A @ x == b`.
 
     Args:
-        A: One row of coefficients, or a matrix (dense or sparse) of them. For named variables, a
-            dictionary from names to coefficients, or a list of those. An array variable takes one
-            number for all its entries, one for each, or a matrix with a row for each constraint.
-        b: The right-hand side of each row, or one number for all.
-        name: What error messages call it.
+        A: One row of coefficients, or a dense or sparse matrix of rows. If the variables have
+            names, it may be a dictionary from names to coefficients, or a list of such
+            dictionaries. The name of an array variable takes one number for all its entries, a
+            number for each entry, or a matrix with a row for each constraint.
+        b: The right-hand side of each row, or one number for all rows.
+        name: The constraint's name in error messages.
     """
 
     def __init__(self, A: Any, b: Any, *, name: str | None = None) -> None:
         matrix = _matrix("LinearEquality: A", A)
         label = "LinearEquality: b"
         value = vector(label, finite(label, b), matrix.shape[0], "row of A")
-        _fill(self, _given=matrix, lower=value, upper=value, name=name)
+        self.__attrs_init__(matrix, value, value, name)
 
 
 class LinearInequality(Linear):
@@ -92,9 +94,9 @@ class LinearInequality(Linear):
 
     Args:
         A: The coefficients, in any form that `LinearEquality` takes.
-        lower: The lower limit of each row, or one number for all. `None` is no limit.
-        upper: The upper limit, likewise.
-        name: What error messages call it.
+        lower: The lower limit of each row, or one number for all. `None` means no limit.
+        upper: The upper limit, in the same form.
+        name: The constraint's name in error messages.
     """
 
     def __init__(
@@ -102,7 +104,7 @@ class LinearInequality(Linear):
     ) -> None:
         matrix = _matrix("LinearInequality: A", A)
         low, high = _limits("LinearInequality", lower, upper, matrix.shape[0])
-        _fill(self, _given=matrix, lower=low, upper=high, name=name)
+        self.__attrs_init__(matrix, low, high, name)
 
 
 class Equality(Nonlinear):
@@ -110,8 +112,9 @@ class Equality(Nonlinear):
 
     Args:
         h: A function that returns one number or several.
-        tolerance: How large `abs(h(x))` may be at a feasible point. Default: the problem's.
-        name: What error messages call it.
+        tolerance: How large `abs(h(x))` may be at a feasible point. `None` means the problem's
+            tolerance.
+        name: The constraint's name in error messages.
     """
 
     def __init__(
@@ -119,7 +122,7 @@ class Equality(Nonlinear):
     ) -> None:
         _check_function("Equality", "h", h, tolerance)
         zero = read_only(np.zeros(1))
-        _fill(self, function=h, lower=zero, upper=zero, tolerance=tolerance, name=name)
+        self.__attrs_init__(h, zero, zero, tolerance, name)
 
 
 class Inequality(Nonlinear):
@@ -127,10 +130,11 @@ class Inequality(Nonlinear):
 
     Args:
         g: A function that returns one number or several.
-        lower: The lower limit of each value, or one number for all. `None` is no limit.
-        upper: The upper limit, likewise. Where the two are equal, the row is an equality.
-        tolerance: How far past a limit a feasible point may be. Default: the problem's.
-        name: What error messages call it.
+        lower: The lower limit of each value, or one number for all. `None` means no limit.
+        upper: The upper limit, in the same form. A value with two equal limits is an equality.
+        tolerance: How far past a limit a feasible point may be. `None` means the problem's
+            tolerance.
+        name: The constraint's name in error messages.
     """
 
     def __init__(
@@ -143,13 +147,7 @@ class Inequality(Nonlinear):
         name: str | None = None,
     ) -> None:
         _check_function("Inequality", "g", g, tolerance)
-        low, high = _limits("Inequality", lower, upper, None)
-        _fill(self, function=g, lower=low, upper=high, tolerance=tolerance, name=name)
-
-
-def _fill(constraint: object, **fields: object) -> None:
-    for field, value in fields.items():
-        object.__setattr__(constraint, field, value)
+        self.__attrs_init__(g, *_limits("Inequality", lower, upper, None), tolerance, name)
 
 
 def _dense(matrix: Any) -> Array:
@@ -218,9 +216,3 @@ def _limits(kind: str, lower: Any, upper: Any, rows: int | None) -> tuple[Array,
             f"in row {row}. Are they swapped?"
         )
     return low, high
-
-
-def first_crossed(lower: Array, upper: Array) -> int | None:
-    """Return the first index at which no real number lies between the limits."""
-    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
-    return int(crossed[0]) if crossed.size else None

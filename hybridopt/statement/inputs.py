@@ -8,13 +8,13 @@ import numpy as np
 from scipy import optimize
 
 from hybridopt.geometry import InfeasibleError
+from hybridopt.geometry.polytope import first_crossed
 from hybridopt.statement.constraints import (
     Equality,
     Inequality,
     Linear,
     LinearInequality,
     Nonlinear,
-    first_crossed,
 )
 from hybridopt.statement.variables import Variable
 from hybridopt.support.arrays import finite, floats, read_only, vector

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopt.statement.variables import Choice, Discrete, Integer, Real, Variable, same
+from hybridopt.statement.variables import Choice, Discrete, Integer, Variable, same
 from hybridopt.support.arrays import finite, read_only, vector
 from hybridopt.support.limits import check_size
 from hybridopt.support.types import Array
@@ -39,9 +39,8 @@ class Naming:
             self._places[name] = slice(start, len(self.labels))
             if isinstance(variable, Choice):
                 self._tables[name] = np.fromiter(variable.values, object, len(variable.values))
-        if len(set(self.labels) | set(self.variables)) < len(self.labels) + sum(
-            each.size is not None for each in self.variables.values()
-        ):
+        arrays = [name for name, each in self.variables.items() if each.size is not None]
+        if len({*self.labels, *arrays}) < len(self.labels) + len(arrays):
             raise ValueError("A variable has the name of an entry of another. Rename it.")
 
     def values(self, x: Array) -> dict[str, Any]:
@@ -61,9 +60,7 @@ class Naming:
 
     def columns(self, rows: Array) -> dict[str, Any]:
         """Return the values of each entry in some rows, by label."""
-        parts = [
-            each.reshape(len(rows), -1 if len(rows) else 0) for each in self.values(rows).values()
-        ]
+        parts = (each.reshape(len(rows), -1) for each in self.values(rows).values())
         columns = [column for part in parts for column in part.T] if len(rows) else rows.T
         return dict(zip(self.labels, columns, strict=True))
 
@@ -152,7 +149,7 @@ def _checked(variables: Any) -> dict[str, Variable]:
     for name, variable in variables.items():
         if not isinstance(name, str) or not name:
             raise TypeError(f"A variable's name must be text, not {name!r:.200}.")
-        if not isinstance(variable, Real | Integer | Discrete | Choice):
+        if not isinstance(variable, Variable):
             raise TypeError(
                 f"variables[{name!r}] must be a Real(lower, upper), Integer(lower, upper), "
                 f"Discrete(values) or Choice(values), not {variable!r:.200}."
@@ -169,15 +166,15 @@ def _is_whole(variable: Variable) -> bool:
 def _positions(source: str, choice: Choice, given: Any) -> list[int]:
     """Read one value, or for an array either that or a value for each entry."""
 
-    def position(value: Any) -> int | None:
-        return next((i for i, each in enumerate(choice.values) if same(each, value)), None)
+    def position(value: Any) -> int:
+        for i, each in enumerate(choice.values):
+            if same(each, value):
+                return i
+        raise ValueError(
+            f"{source} is {value!r:.100}, which is not among its choices, "
+            f"{list(choice.values)!r:.200}."
+        )
 
     several = choice.size is not None and isinstance(given, list | tuple | np.ndarray)
-    values = given if several and position(given) is None else [given]
-    for value in values:
-        if position(value) is None:
-            raise ValueError(
-                f"{source} is {value!r:.100}, which is not among its choices, "
-                f"{list(choice.values)!r:.200}."
-            )
-    return [position(value) or 0 for value in values]
+    several = several and not any(same(each, given) for each in choice.values)
+    return [*map(position, given if several else [given])]

@@ -40,27 +40,29 @@ class Problem:
     """Minimise `objective(x)` within bounds and constraints.
 
     Args:
-        objective: Takes a 1-D float array, or a dictionary if there are `variables`, and returns a
-            number. May be `None` for ask and tell.
-        bounds: A `(lower, upper)` pair for each variable, where `None` or `inf` is no bound; or
-            scipy's `Bounds`.
-        constraints: One constraint or several: `LinearEquality`, `LinearInequality`, `Equality`,
-            `Inequality`, or scipy's `LinearConstraint`, `NonlinearConstraint` and dicts.
-        x0: A point to start from. It is moved onto the bounds, linear constraints and integers.
+        objective: The function to minimise. It takes a 1-D float array, or a dictionary if there
+            are `variables`, and returns a number. It may be `None` for ask and tell.
+        bounds: A `(lower, upper)` pair for each variable, or scipy's `Bounds`. `None` or `inf`
+            means no bound.
+        constraints: One constraint or a list of them. Each is a `LinearEquality`,
+            `LinearInequality`, `Equality` or `Inequality`, or one of scipy's `LinearConstraint`,
+            `NonlinearConstraint` and constraint dicts.
+        x0: A point to start from. A run first moves it to a point that meets the bounds and the
+            linear constraints, and whose integers are whole.
         tolerance: How far a feasible point may miss a constraint, in that constraint's units. The
-            default of 1e-6 becomes relative for a constraint whose limit or values are below 1e-3;
-            one that you give does not.
-        simulation: A function of `x` that runs once per point. The objective and the nonlinear
-            constraints then receive what it returns, in place of `x`.
+            default of 1e-6 becomes relative for a constraint whose limit or values are below 1e-3.
+            A tolerance that you give is always absolute.
+        simulation: A function of `x` that runs once for each point. The objective and the
+            nonlinear constraints then receive its output in place of `x`.
         vectorized: Whether the functions take many points as rows, and return a value (or a row
-            of values) for each.
-        name: What tables and figures call the problem.
+            of values) for each point.
+        name: The problem's name in tables and figures.
         optimum: The best known value, for reports and targets. No search can see it.
         integrality: For each variable, whether it must be whole, as in scipy.
-        variables: In place of `bounds`, a `Real`, `Integer`, `Discrete` or `Choice` for each name.
-            The functions, `x0` and the linear constraints then go by these names.
-        noisy: Whether the functions give other values each time that they are called. A run then
-            minimises the objective's mean, and ends by measuring its point afresh.
+        variables: A dictionary with a `Real`, `Integer`, `Discrete` or `Choice` for each name. It
+            replaces `bounds`. The functions, `x0` and the linear constraints then use these names.
+        noisy: Whether the functions return other values each time that they are called. A run
+            then minimises the objective's mean, and ends by measuring its best point again.
         noise_free: For a noisy test problem, the objective without its noise, as a function of one
             point. A study judges solvers by it. No search can see it.
         instance_of: The name of the test function of which this problem is a shifted or rotated
@@ -72,7 +74,7 @@ class Problem:
         region: The bounds and linear constraints, as a `Polytope` in the units of `Result.x`.
 
     Raises:
-        InfeasibleError: If no point satisfies the bounds, linear constraints and integers.
+        InfeasibleError: If no point with whole integers meets the bounds and linear constraints.
     """
 
     objective: Callable[[Any], Any] | None = attrs.field(validator=_function_or_none)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hybridopt.support.limits import HUGE
 from hybridopt.support.types import Array
 
 
@@ -12,8 +13,8 @@ class Rows:
         self.lower, self.upper, self.tolerance = lower, upper, tolerance
         self._loosest = float(tolerance.max(initial=0.0))
         equal = np.flatnonzero(lower == upper)
-        above = np.flatnonzero((lower != upper) & np.isfinite(upper))
-        below = np.flatnonzero((lower != upper) & np.isfinite(lower))
+        above = np.flatnonzero((lower != upper) & (upper < HUGE))  # Farther out means none.
+        below = np.flatnonzero((lower != upper) & (lower > -HUGE))
         self._equalities = len(equal)
         self._columns = np.concatenate([equal, above, below])
         self._signs = np.concatenate([np.ones(len(equal) + len(above)), -np.ones(len(below))])

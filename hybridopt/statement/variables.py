@@ -32,7 +32,7 @@ def _upper(value: float | None) -> float:
     return math.inf if value is None else _limit(value)
 
 
-def _listed(values: Any) -> tuple[Any, ...]:
+def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
     if isinstance(values, Set):
         raise TypeError("A set's order can change from one run to the next. Give a list of values.")
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
@@ -40,7 +40,7 @@ def _listed(values: Any) -> tuple[Any, ...]:
     return tuple(values)
 
 
-def _sorted_numbers(values: Any) -> tuple[float, ...]:
+def _sorted_numbers(values: Iterable[float]) -> tuple[float, ...]:
     listed = tuple(values) if isinstance(values, Set) else _listed(values)
     for value in listed:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -82,14 +82,15 @@ def _is_flag(value: object) -> bool:
 
 @attrs.frozen
 class Real:
-    """A continuous variable, which the functions get as a float.
+    """A continuous variable, which the functions receive as a float.
 
     Args:
-        lower: The least value; `None` for no limit.
-        upper: The greatest value, likewise.
-        log: Whether to search its logarithm, unless a linear constraint names it. By default that
-            is done where the start and the limits show parameters that are decades apart.
-        size: Make it an array of this many.
+        lower: The least value. `None` means no limit.
+        upper: The greatest value. `None` means no limit.
+        log: Whether searches work on the variable's logarithm. They never do if a linear
+            constraint names the variable. With `None`, they do if `x0` and the limits show that
+            the variables differ by several powers of ten.
+        size: The length of the variable if it is an array. `None` means a single value.
     """
 
     lower: float = attrs.field(default=-math.inf, converter=_lower)
@@ -110,12 +111,12 @@ class Real:
 
 @attrs.frozen
 class Integer:
-    """A whole number, which the functions get as an int.
+    """A whole number, which the functions receive as an int.
 
     Args:
-        lower: The least value; `None` for no limit.
-        upper: The greatest value, which is included.
-        size: Make it an array of this many.
+        lower: The least value. `None` means no limit.
+        upper: The greatest value, which the variable may take. `None` means no limit.
+        size: The length of the variable if it is an array. `None` means a single value.
     """
 
     lower: float = attrs.field(default=-math.inf, converter=_lower)
@@ -133,11 +134,13 @@ class Integer:
 
 @attrs.frozen
 class Discrete:
-    """One of a list of numbers, such as the sizes in a catalogue. Near ones are taken to be alike.
+    """One of a list of numbers, such as the sizes in a catalogue.
+
+    Searches assume that neighbouring numbers give similar results.
 
     Args:
         values: The numbers, in any order. They are kept sorted.
-        size: Make it an array of this many.
+        size: The length of the variable if it is an array. `None` means a single value.
     """
 
     values: tuple[float, ...] = attrs.field(converter=_sorted_numbers)
@@ -149,11 +152,11 @@ class Discrete:
 
 @attrs.frozen
 class Choice:
-    """One of a list of objects of any kind, which have no order. The functions get the object.
+    """One of a list of objects that have no order. The functions receive the object.
 
     Args:
-        values: The objects. In `result.x` and `history.x`, each stands as its position here.
-        size: Make it an array of this many, whose dtype is `object`.
+        values: The objects. `result.x` and `history.x` hold an object's position in this list.
+        size: The length of the variable if it is an array, whose dtype is then `object`.
     """
 
     values: tuple[Any, ...] = attrs.field(converter=_listed)

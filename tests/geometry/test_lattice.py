@@ -13,7 +13,7 @@ from scipy import optimize
 
 import hybridopt as ho
 from hybridopt.geometry.lattice import program as module
-from hybridopt.geometry.lattice.basis import Solutions, whole_multiple
+from hybridopt.geometry.lattice.basis import DiophantineSolutions, whole_multiple
 from hybridopt.support.deadline import until
 
 
@@ -28,7 +28,7 @@ def test_the_moves_reach_every_solution_and_no_other_point(seed):
     targets = rng.integers(-8, 9, len(rows)).astype(float)
     box = np.array(list(itertools.product(range(-6, 7), repeat=4)))
     truth = box[(box @ rows.T == targets).all(axis=1)]
-    found = Solutions(rows, targets)
+    found = DiophantineSolutions(rows, targets)
     if found.origin is None:
         assert not len(truth)
         return

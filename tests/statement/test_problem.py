@@ -165,3 +165,12 @@ def test_sparse_blocks_that_are_too_large_together_are_refused_before_any_is_den
     block = sparse.eye_array(1000, 4000, format="csr")
     with pytest.raises(ValueError, match="too large"):
         ho.Problem(sum, constraints=[kind(block, 0) for _ in range(200)])
+
+
+def test_a_limit_near_the_largest_float_is_no_limit():
+    largest, runs = np.finfo(float).max, []
+    for lower in -largest, None:
+        disc = ho.Inequality(lambda x: x @ x, lower=lower, upper=1)
+        problem = ho.Problem(np.sum, [(lower, 2)] * 2, disc, x0=[0.1, 0.2])
+        runs.append(ho.Hybrid().minimize(problem, max_evaluations=20, seed=0).history.x)
+    assert np.array_equal(*runs)

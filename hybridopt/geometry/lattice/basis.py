@@ -31,7 +31,7 @@ def whole_multiple(row: Array) -> float | None:
     return float(common / sizes[0])
 
 
-class Solutions:
+class DiophantineSolutions:
     """The whole `k` with `rows @ k == targets`, for whole rows: `origin + integers @ moves`.
 
     A row that would make the numbers too large to be exact is left out.

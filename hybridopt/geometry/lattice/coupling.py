@@ -26,13 +26,13 @@ class Slice(NamedTuple):
 class Coupling:
     """The rows, sorted by how many continuous variables they hold.
 
-    A *gate* holds one, and so is a bound that moves with the discrete variables, as in
-    `load <= 50 * switch`. Each continuous variable's own bounds count as one more gate.
+    A *singleton* holds one, and so is a bound that moves with the discrete variables, as in
+    `load <= 50 * switch`. Each continuous variable's own bounds count as one more singleton.
 
     Attributes:
         continuous: The other variables than `discrete`.
-        effects: What a unit of each discrete variable (row) adds to each gate and then to each
-            other row. Their sum at a point is its *activity*.
+        effects: What a unit of each discrete variable (row) adds to each singleton and then to
+            each other row. Their sum at a point is its *activity*.
     """
 
     def __init__(self, system: System, discrete: Indices) -> None:
@@ -40,54 +40,54 @@ class Coupling:
         self._lower, self._upper = system.lower[self.continuous], system.upper[self.continuous]
         self._scale = system.scale[self.continuous]
         whole, part = system.matrix[:, discrete], system.matrix[:, self.continuous]
-        gates = np.count_nonzero(part, axis=1) == 1
-        which, gated = np.nonzero(part[gates])
-        slopes, count = part[gates][which, gated], len(self.continuous)
+        single = np.count_nonzero(part, axis=1) == 1
+        which, bounded = np.nonzero(part[single])
+        slopes, count = part[single][which, bounded], len(self.continuous)
         limits = np.sort(
-            [system.row_lower[gates] / slopes, system.row_upper[gates] / slopes], axis=0
+            [system.row_lower[single] / slopes, system.row_upper[single] / slopes], axis=0
         )
-        owners = np.concatenate([np.arange(count), gated])
+        owners = np.concatenate([np.arange(count), bounded])
         order = owners.argsort(kind="stable")
         self._starts = owners[order].searchsorted(np.arange(count))
         self._floors = np.concatenate([self._lower, limits[0]])[order]
         self._ceilings = np.concatenate([self._upper, limits[1]])[order]
-        moving = np.vstack([np.zeros((count, len(discrete))), whole[gates] / slopes[:, None]])
-        self.effects: Array = np.vstack([moving[order], whole[~gates]]).T
-        self._gates = len(order)
+        moving = np.vstack([np.zeros((count, len(discrete))), whole[single] / slopes[:, None]])
+        self.effects: Array = np.vstack([moving[order], whole[~single]]).T
+        self._singles = len(order)
 
-        self._matrix = part[~gates]
+        self._matrix = part[~single]
         self._rising, self._falling = self._matrix.clip(min=0).T, self._matrix.clip(max=0).T
-        self._row_lower, self._row_upper = system.row_lower[~gates], system.row_upper[~gates]
+        self._row_lower, self._row_upper = system.row_lower[~single], system.row_upper[~single]
         self._shared = self._matrix.any(axis=1)
-        lengths = np.linalg.norm(system.matrix[~gates] * np.minimum(system.scale, 1.0), axis=1)
+        lengths = np.linalg.norm(system.matrix[~single] * np.minimum(system.scale, 1.0), axis=1)
         self._weights = 1 / np.where(lengths > 0, lengths, 1.0)
 
     def bounds(self, activity: Array) -> tuple[Array, Array]:
         """Return the continuous variables' bounds, for an activity or for each row."""
-        gates = activity[..., : self._gates]
-        if not self._gates:
-            return gates, gates
+        taken = activity[..., : self._singles]
+        if not self._singles:
+            return taken, taken
         return (
-            np.maximum.reduceat(self._floors - gates, self._starts, axis=-1),
-            np.minimum.reduceat(self._ceilings - gates, self._starts, axis=-1),
+            np.maximum.reduceat(self._floors - taken, self._starts, axis=-1),
+            np.minimum.reduceat(self._ceilings - taken, self._starts, axis=-1),
         )
 
     def judge(self, activity: Array, values: Array, x: Array) -> tuple[Array, Array]:
         """Return how far each row of `activity` is from leaving the continuous variables room.
 
         Rows are judged one by one, so a miss of 0 is necessary, but may not be enough. Also
-        return the squared scaled distance by which the gates would move those of `x`.
+        return the squared scaled distance by which the singletons would move those of `x`.
 
         Args:
             activity: Rows.
             values: Discrete values of about the size of those behind it.
             x: A point.
         """
-        rest, own = activity[:, self._gates :], x[self.continuous]
-        blur = _ROUNDING * (np.abs(values) @ np.abs(self.effects))[self._gates :]
+        rest, own = activity[:, self._singles :], x[self.continuous]
+        blur = _ROUNDING * (np.abs(values) @ np.abs(self.effects))[self._singles :]
         least = most = rest
         miss = moved = np.zeros(len(activity))
-        if self._gates:
+        if self._singles:
             low, high = self.bounds(activity)
             miss = np.maximum(low - high - _ROUNDING * np.abs(low), 0.0) @ (1 / self._scale)
             moved = np.square(own - np.minimum(np.maximum(own, low), high)) @ self._scale**-2
@@ -102,7 +102,7 @@ class Coupling:
         activity = values @ self.effects
         low, high = self.bounds(activity)
         low = np.minimum(low, self._upper)
-        taken = activity[self._gates :][self._shared]
+        taken = activity[self._singles :][self._shared]
         row_lower, row_upper = self._row_lower[self._shared], self._row_upper[self._shared]
         matrix = self._matrix[self._shared]
         return Slice(low, np.maximum(low, high), matrix, row_lower - taken, row_upper - taken)

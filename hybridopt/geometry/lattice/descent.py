@@ -10,7 +10,7 @@ _SPARE_STEPS = 20  # besides one for each discrete variable
 _LEAST_GAIN = 1e-9  # the share of the miss that a step must remove
 
 
-class Descent:
+class GreedyRepair:
     """Takes, again and again, the move that removes the most miss for the distance that it adds."""
 
     def __init__(self, grid: Grid, coupling: Coupling, scale: Array, moves: Array) -> None:

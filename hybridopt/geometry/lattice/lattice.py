@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from hybridopt.geometry.errors import InfeasibleError
-from hybridopt.geometry.lattice.basis import Solutions, whole_multiple
+from hybridopt.geometry.lattice.basis import DiophantineSolutions, whole_multiple
 from hybridopt.geometry.lattice.coupling import Coupling
 from hybridopt.geometry.lattice.dependent import DependentVariables
-from hybridopt.geometry.lattice.descent import Descent
+from hybridopt.geometry.lattice.descent import GreedyRepair
 from hybridopt.geometry.lattice.grid import Grid
 from hybridopt.geometry.lattice.listing import list_points
-from hybridopt.geometry.lattice.program import Failure, Program
+from hybridopt.geometry.lattice.program import Failure, IntegerProgram
 from hybridopt.geometry.lattice.reduction import Reformulation
 from hybridopt.geometry.presolve import listed
 from hybridopt.geometry.system import TOLERANCE, System
@@ -163,14 +163,15 @@ class IntegerPoints:
         rows = list(range(len(system.matrix)))
         for row in rows[::-1] if len(rows) <= _MOST_NAMED else ():
             others = [each for each in rows if each != row]
-            found = Program(system.only(others), self._grid).near(guess) if others else None
+            part = system.only(others, system.lower, system.upper)
+            found = IntegerProgram(part, self._grid).near(guess) if others else None
             if isinstance(found, Failure) and found.proved:
                 rows = others
         return rows
 
     @cached_property
-    def _program(self) -> Program:
-        return Program(self._system, self._grid)
+    def _program(self) -> IntegerProgram:
+        return IntegerProgram(self._system, self._grid)
 
     @cached_property
     def _integer_rows(self) -> Mask:
@@ -181,7 +182,7 @@ class IntegerPoints:
         return np.asarray(plain & (system.row_lower == system.row_upper))
 
     @cached_property
-    def _solutions(self) -> Solutions:
+    def _solutions(self) -> DiophantineSolutions:
         """The solutions of those of the `_integer_rows` that have a whole multiple."""
         system, columns = self._system, self._grid.columns
         fixed = system.lower == system.upper
@@ -194,7 +195,7 @@ class IntegerPoints:
                 is_whole = abs(np.rint(target) - target) <= TOLERANCE * factor * size
                 rows.append(np.rint(factor * row[columns])[None])
                 targets.append(np.rint(target) if is_whole else target)
-        return Solutions(np.vstack(rows), np.array(targets))
+        return DiophantineSolutions(np.vstack(rows), np.array(targets))
 
     @cached_property
     def _reduced(self) -> "tuple[Reformulation, IntegerPoints] | None":
@@ -211,16 +212,16 @@ class IntegerPoints:
         return change, IntegerPoints(change.system, *parts)
 
     @cached_property
-    def _single_steps(self) -> Descent:
+    def _single_steps(self) -> GreedyRepair:
         steps = np.eye(len(self._tied))[self._tied]
-        return Descent(self._grid, self._coupling, self._system.scale, steps)
+        return GreedyRepair(self._grid, self._coupling, self._system.scale, steps)
 
     @cached_property
-    def _long_steps(self) -> Descent:
+    def _long_steps(self) -> GreedyRepair:
         basis = self.moves[:, self._grid.columns]
         basis = basis[basis[:, self._tied].any(axis=1)]
         moves = np.vstack([basis, short_pairs(basis, _MOST_PAIRS)])
-        return Descent(self._grid, self._coupling, self._system.scale, moves)
+        return GreedyRepair(self._grid, self._coupling, self._system.scale, moves)
 
 
 def short_pairs(moves: Array, count: int) -> Array:

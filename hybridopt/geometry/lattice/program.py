@@ -30,7 +30,7 @@ class Failure(NamedTuple):
     proved: bool = False
 
 
-class Program:
+class IntegerProgram:
     """The region in HiGHS's terms, whose tolerances are absolute, so that all must be scaled.
 
     The unknowns are the variables, a switch for each level, and each variable's distance.

@@ -9,7 +9,11 @@ from scipy.optimize import lsq_linear, nnls
 from hybridopt.geometry.frame import Frame, unit_rows
 from hybridopt.support.types import Array
 
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # the relative miss of a row at which Newton's method ends
+_STEPS = 60  # of that method and of its line search, before the exact solver takes over
+_FLATTENED = 0.3  # the share of the slope that a line search may leave; less takes more trials
+_NARROW = 0.03  # the residual below which a corner counts as narrow
+_MOST_DENSE = 20_000  # entries of the normals, above which faces are added as they are crossed
 
 
 def onto_one_row(
@@ -54,7 +58,7 @@ class DualNewton:
         """The nearest point, or None if the iteration does not converge."""
         frame, signed = self._frame, self._signed
         multipliers = np.zeros(len(signed))
-        for _ in range(60 + 2 * min(int(signed.sum()), 100)):
+        for _ in range(_STEPS + 2 * min(int(signed.sum()), 100)):
             y = frame.clip(x)
             miss = self._rows @ y - self._limits
             tolerance = _ROUNDING * (self._sizes @ np.abs(y) + np.abs(self._limits))
@@ -94,9 +98,9 @@ class DualNewton:
         frame = self._frame
         move, rate = direction * frame.weight, direction / frame.scale
         short, long, length = 0.0, longest, longest
-        for _ in range(60):
+        for _ in range(_STEPS):
             remaining = slope + rate @ (frame.clip(x - length * move) - y)
-            if abs(remaining) <= 0.3 * slope or (remaining > 0 and length == longest):
+            if abs(remaining) <= _FLATTENED * slope or (remaining > 0 and length == longest):
                 return length
             short, long = (length, long) if remaining > 0 else (short, length)
             length = (short + long) / 2 if short else long / 4
@@ -139,7 +143,7 @@ def least_distance(normals: Array, offsets: Array) -> tuple[Array | None, Array]
     weights /= lengths
     if residual < 1e-13 * max(1.0, weights.sum()):
         return None, weights
-    if residual > 0.03:
+    if residual > _NARROW:
         return -size / residual**2 * (weights @ normals), weights
     # The formula above loses digits in a narrow corner; the active faces give the point too.
     active = weights > 0
@@ -162,10 +166,9 @@ def by_least_distance(frame: Frame, x: Array, unit: Array) -> Array | None:
     for give in (0.0, 1e-15, 3e-14, 1e-12):
         offsets = distance
         if give:
-            offsets = (
-                distance + give * frame.magnitude(np.abs(start) + unit)[faces] / frame.reach[faces]
-            )
-        if faces.size * n <= 20_000:
+            sizes = frame.magnitude(np.abs(start) + unit)[faces]
+            offsets = distance + give * sizes / frame.reach[faces]
+        if faces.size * n <= _MOST_DENSE:
             chosen = np.ones(faces.size, dtype=bool)
             step, weights = least_distance(frame.all_normals, offsets)
         else:

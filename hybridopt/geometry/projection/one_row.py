@@ -5,6 +5,8 @@ import numpy as np
 from hybridopt.geometry.system import DRIFT, STRICT, System
 from hybridopt.support.types import Array
 
+_STEPS = 12  # of Newton's method; more seldom help, since it then cycles
+
 
 class OneRow:
     """Newton's method on the row's multiplier (Cominetti et al., 2014), in few array operations.
@@ -59,7 +61,7 @@ class OneRow:
     ) -> Array | None:
         system = self._system
         multiplier: Array | float = 0.0
-        for _ in range(12):
+        for _ in range(_STEPS):
             stiffness = free.dot(self._stiffness)
             if 1 in (stiffness == 0).tobytes():
                 stiffness = np.where(stiffness > 0, stiffness, self._total)

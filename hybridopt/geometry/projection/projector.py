@@ -10,6 +10,8 @@ from hybridopt.geometry.system import DRIFT, STRICT, System
 from hybridopt.support.types import Array, Mask
 
 _NEWTON_FROM = 60  # the number of variables from which the dual method is the faster
+_ATTEMPTS, _BY_NEWTON = 5, 2  # solves from the last answer, and those that may use that method
+_RETREATS = (1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.25, 0.5, 0.75, 0.9, 0.99)  # shares of the way
 
 
 class Projector:
@@ -54,9 +56,9 @@ class Projector:
         drifted = (np.abs(y - x) <= 1e-11 * frame.scale).all() and self._is_drift(y)
         if drifted and (mended := self._polished(y)) is not None:
             return mended, True
-        for attempt in range(5):
+        for attempt in range(_ATTEMPTS):
             found = None
-            if attempt < 2 and frame.size >= _NEWTON_FROM:
+            if attempt < _BY_NEWTON and frame.size >= _NEWTON_FROM:
                 found = self._newton.solve(x)
             if found is None:
                 found = by_least_distance(frame, x, system.unit)
@@ -83,7 +85,7 @@ class Projector:
 
 def retreat(system: System, center: Array, x: Array) -> Array:
     """The last resort: a point that passes the test, on the way from `x` to the centre."""
-    for share in (1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.25, 0.5, 0.75, 0.9, 0.99):
+    for share in _RETREATS:
         y = system.polish(system.clip(x + share * (center - x)))
         if system.inside(y, STRICT):
             return y

@@ -21,6 +21,7 @@ _COLUMNS = [*_REQUIRED, "constant", *_VALVES, *_RAMPS]
 # These only add to what the numbers show: a total may be out of date, a ramp limit alone.
 _SUMMARY = re.compile(r"((grand|sub)_?)?totals?:?|sum|average|mean|median|minimum|maximum")
 _RAMP_NAME = re.compile(r"ramp|^([ud]r|r[ud])$")
+_ALIKE = 0.75  # the similarity at which a column's name counts as a misspelling of another
 
 
 def read_units(path: _Path, ramps: _Path | None, decimal: str | None) -> dict[str, Any]:
@@ -101,7 +102,7 @@ def _check_unread(table: Table, known: list[str], fleet: dict[str, list[float]])
         column = f"the column {table.titles[j]!r}" if name else f"column {j + 1} has no name and"
         is_ramp = (is_ramped and j in powers) or _RAMP_NAME.search(name)
         meant = [n for n in absent if n in costs or (is_ramp and n in _RAMPS)]
-        if j in numeric and (meant := get_close_matches(name, absent, 1, 0.75) or meant):
+        if j in numeric and (meant := get_close_matches(name, absent, 1, _ALIKE) or meant):
             cause = f"is unknown; if it is {' or '.join(meant)}, rename it, and otherwise remove it"
             if name in absent:
                 cause = "belongs in the file of units"

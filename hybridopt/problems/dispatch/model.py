@@ -17,6 +17,7 @@ from hybridopt.statement import Equality, LinearEquality, Problem
 from hybridopt.support.types import Array
 
 _BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
+_LARGE_LOSS = 0.5  # of the fleet's output, which suggests coefficients in the wrong units
 
 
 def _numbers(value: ArrayLike, name: str, shape: tuple[int, ...] | None) -> Array:
@@ -52,17 +53,17 @@ class Fleet:
     (Walters and Sheble, 1993). One number in place of an array holds for all units.
 
     Args:
-        p_min: Least output, in MW.
-        p_max: Greatest output, in MW.
-        quadratic: Cost per MW squared.
-        linear: Cost per MW.
-        constant: Cost at no output.
-        valve_amplitude: Height of the ripples that opening the steam valves adds to the cost.
-        valve_frequency: Their frequency, in radians per MW.
-        p_previous: Output in the period before. The ramp limits need it.
-        ramp_up: Greatest rise from `p_previous`, in MW; None for no limit.
-        ramp_down: Greatest fall from `p_previous`, in MW; None for no limit.
-        labels: The units' names, by which `Losses` are matched to them.
+        p_min: The least output, in MW.
+        p_max: The greatest output, in MW.
+        quadratic: The cost per MW squared.
+        linear: The cost per MW.
+        constant: The cost at no output.
+        valve_amplitude: The height of the ripples that the steam valves add to the cost.
+        valve_frequency: The frequency of the ripples, in radians per MW.
+        p_previous: The output in the period before. The ramp limits need it.
+        ramp_up: The greatest rise from `p_previous`, in MW. `None` means no limit.
+        ramp_down: The greatest fall from `p_previous`, in MW. `None` means no limit.
+        labels: The units' names, by which the units of `Losses` are matched to these.
     """
 
     p_min: Array = attrs.field(eq=_BY_VALUE)
@@ -142,7 +143,7 @@ class Fleet:
                 letter case. A column `unit` may label the rows.
             ramps: A second file with the ramp columns, if they are not in the first. Rows are
                 matched by label where both files have labels, and otherwise by position.
-            decimal: The decimal mark. Needed only where the file leaves it in doubt.
+            decimal: The decimal mark. It is needed only if the file leaves it in doubt.
 
         Raises:
             ValueError: The file is wrong or ambiguous. The message gives the row and the cause.
@@ -164,7 +165,7 @@ class Fleet:
         return lower, upper
 
     def unit_costs(self, output: ArrayLike) -> Array:
-        """Return each unit's hourly cost at `output`: one dispatch, or one in each row."""
+        """Return each unit's hourly cost at `output`, which is one dispatch or one in each row."""
         p = np.asarray(output, dtype=float)
         ripple = np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (self.p_min - p)))
         costs: Array = (self.quadratic * p + self.linear) * p + self.constant + ripple
@@ -185,7 +186,8 @@ class Losses:
         quadratic: The matrix `B`, in 1/MW.
         linear: The vector `B0`.
         constant: The number `B00`, in MW.
-        labels: The units' names, in the order of `B`. Without them, that is the fleet's order.
+        labels: The units' names, in the order of `B`. Without them, `B` must be in the fleet's
+            order.
     """
 
     quadratic: Array = attrs.field(eq=_BY_VALUE)
@@ -204,10 +206,9 @@ class Losses:
         matrix = _numbers(quadratic, "quadratic (B)", None)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"quadratic (B) has shape {matrix.shape}; give a square matrix")
-        object.__setattr__(self, "quadratic", matrix)
-        object.__setattr__(self, "linear", _numbers(linear, "linear (B0)", (len(matrix),)))
-        object.__setattr__(self, "constant", float(_numbers(constant, "constant (B00)", ())))
-        object.__setattr__(self, "labels", _labels(labels, len(matrix)))
+        linear = _numbers(linear, "linear (B0)", (len(matrix),))
+        constant = float(_numbers(constant, "constant (B00)", ()))
+        self.__attrs_init__(matrix, linear, constant, _labels(labels, len(matrix)))
 
     @classmethod
     def from_csv(
@@ -224,12 +225,12 @@ class Losses:
             quadratic: A file with a column of labels and then a column for each unit's label.
             linear: A file with the columns `unit` and `b0`.
             constant: A file with the column `b00` and one row.
-            decimal: The decimal mark. Needed only where a file leaves it in doubt.
+            decimal: The decimal mark. It is needed only if a file leaves it in doubt.
         """
         return cls(**read_losses(quadratic, linear, constant, decimal))
 
     def for_fleet(self, fleet: Fleet) -> "Losses":
-        """Return these losses with the units in the fleet's order, going by their labels."""
+        """Return these losses with the units in the fleet's order, matched by their labels."""
         if len(self.linear) != len(fleet.p_min):
             raise ValueError(
                 f"losses is for {len(self.linear)} units; the fleet has {len(fleet.p_min)}"
@@ -243,7 +244,7 @@ class Losses:
         return Losses(matrix, self.linear[order], self.constant, labels=fleet.labels)
 
     def __call__(self, output: ArrayLike) -> float:
-        """Return the power lost, in MW, for one dispatch in the order of `B`; see `for_fleet`."""
+        """Return the power lost, in MW, for one dispatch in the order of `B`. See `for_fleet`."""
         p = np.asarray(output, dtype=float)
         return float((self.quadratic @ p + self.linear) @ p) + self.constant
 
@@ -256,7 +257,7 @@ def economic_dispatch(
     name: str | None = None,
     optimum: float | None = None,
 ) -> Problem:
-    """Return the problem of meeting `demand` at the least cost; `x` holds the outputs in MW.
+    """Return the problem of meeting `demand` at the least cost. `x` holds the outputs in MW.
 
     Without losses the power balance is a linear equality, so that every evaluation meets the
     demand. With them it is a nonlinear equality, met to 1e-6 MW.
@@ -264,7 +265,8 @@ def economic_dispatch(
     Args:
         fleet: The units, or the path of a file for `Fleet.from_csv`.
         demand: The power to deliver, in MW.
-        losses: Transmission losses, which the fleet must supply too. Labels are matched.
+        losses: Transmission losses, which the fleet must supply too. Their units are
+            matched to the fleet's by label.
         name: The problem's name in studies.
         optimum: The best known cost, for studies.
 
@@ -311,7 +313,7 @@ def _check_demand(fleet: Fleet, demand: float, losses: Losses | None) -> None:
         notes += " within its ramp limits"
     if losses is not None:
         notes += " after losses"
-        if losses(upper) > 0.5 * most:
+        if losses(upper) > _LARGE_LOSS * most:
             notes += " (which are large: is B per unit? It must be in 1/MW)"
         least, most = _delivered_range(losses, lower, upper)
     if not least - slack <= demand <= most + slack:

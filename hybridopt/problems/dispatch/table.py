@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -213,8 +214,9 @@ def canonical(name: str) -> str:
 
 
 def whole(label: str) -> str:
-    """Return a label such as `1.0` or `01` as the whole number `1`, and any other unchanged."""
-    return re.sub(r"^0*(\d+)(?:[.,]0*)?$", r"\1", label)
+    """Return a label such as `1.0`, `01` or `1E+00` as the whole number `1`, and any other unchanged."""
+    value = _readings(label).get("." if "." in label else ",", math.nan)
+    return str(int(value)) if value.is_integer() else label
 
 
 def spellings(label: str) -> set[str]:

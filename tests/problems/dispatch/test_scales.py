@@ -68,7 +68,7 @@ def test_a_scale_in_a_file_of_losses_is_not_dropped_in_silence(saved):
         Losses.from_csv(saved("B x 10^-5\nunit,A,C\nA,3,1\nC,1,6\n"))
 
 
-@pytest.mark.parametrize("labels", [("2.0", "1.0"), ("2,00", "1,00"), ("02", "01")])
+@pytest.mark.parametrize("labels", [("2.0", "1.0"), ("2,00", "1,00"), ("02", "01"), ("2E+00", "1")])
 def test_labels_that_are_the_same_number_match(saved, labels):
     second, first = labels
     ramps = saved(f"unit;p_previous;ramp_up\n{second};100;20\n{first};200;50\n", "ramps.csv")
