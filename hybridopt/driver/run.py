@@ -48,14 +48,15 @@ def minimize(
 
 
 class Run:
-    """A run whose objective the caller evaluates. `Hybrid.start` makes it.
+    """A run in which you evaluate the objective yourself. `Hybrid.start` returns it.
 
     ```
     while not run.done:
         run.tell([measure(x) for x in run.ask()])
     ```
 
-    To leave a run unfinished and free its checkpoint, call `close` or use it in a `with` block.
+    A run locks its checkpoint until it ends. To leave it unfinished, call `close`, or use the run
+    in a `with` block.
     """
 
     def __init__(self, solver: Solver, problem: Problem, options: Options) -> None:
@@ -74,13 +75,14 @@ class Run:
 
     @property
     def result(self) -> Result:
-        """The result so far, which is final once `done` is true."""
+        """The result so far. It is final once `done` is true."""
         return self._control.result()
 
     def ask(self) -> Any:
-        """Return the next points as rows or, for named variables, as a list of dictionaries.
+        """Return the next points to evaluate.
 
-        Until `tell`, asking again gives the same ones.
+        The points are the rows of an array. With named variables, they are a list of dictionaries.
+        Until you call `tell`, `ask` returns the same points again.
         """
         self._require_running("ask")
         self._asked = True
@@ -88,14 +90,14 @@ class Run:
         return rows if naming is None else [naming.values(x) for x in rows]
 
     def tell(self, values: Any) -> None:
-        """Give the objective's value at each point from `ask`, in order.
+        """Give the objective's value at each point from `ask`, in the same order.
 
-        The nonlinear constraints' functions are called here. If one raises, or `values` is
-        refused, nothing is recorded and `tell` can be called again.
+        This method calls the functions of the nonlinear constraints. If one of them raises, or if
+        `values` is refused, nothing is recorded and you can call `tell` again.
 
         Args:
-            values: An entry for each point: a number or, if the problem has a simulation, that
-                simulation's output. NaN or `None` marks a point that failed.
+            values: One entry for each point. An entry is a number or, if the problem has a
+                simulation, the output of that simulation. NaN or `None` marks a failed evaluation.
         """
         self._require_running("tell")
         if not self._asked:

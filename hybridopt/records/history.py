@@ -24,14 +24,14 @@ _MOST_STAGES = 12  # in a summary or a legend: more tell more, and are harder to
 
 @attrs.frozen(eq=False, repr=False)
 class History:
-    """Every evaluation in order, as read-only arrays.
+    """Every evaluation of a run, in order, as read-only arrays.
 
     Attributes:
-        x: The points, as rows like `Result.x`.
-        fun: The objective's values as returned; NaN where a function raised.
-        constraints: The nonlinear constraints' values as returned, side by side.
-        violation: Each point's largest violation; `inf` where the evaluation failed.
-        feasible: Where every constraint holds to its tolerance.
+        x: The points as rows, each laid out like `Result.x`.
+        fun: The values that the objective returned. A value is NaN where a function raised.
+        constraints: The values that the nonlinear constraints returned, with a row for each point.
+        violation: The largest violation at each point. It is `inf` where the evaluation failed.
+        feasible: Whether each point meets every constraint within its tolerance.
     """
 
     x: Array
@@ -126,10 +126,11 @@ def frame_of(history: History) -> Any:
 
 def plot_history(history: History, ax: Any) -> Any:
     """Draw the figure that `Result.plot` describes."""
-    if ax is None:
-        _, ax = require("matplotlib.pyplot", "study").subplots(
-            figsize=(8.5, 4.5), layout="constrained"
-        )
+    place: dict[str, Any] = {}
+    if ax is None:  # A figure of our own has room for the legend beside the axes.
+        pyplot = require("matplotlib.pyplot", "study")
+        _, ax = pyplot.subplots(figsize=(8.5, 4.5), layout="constrained")
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     steps, values, label = _feasible_improvements(history), history.fun, "Best feasible value"
     if history._noisy:
         steps, label = np.flatnonzero(np.isfinite(history.violation)), "Draw"
@@ -151,7 +152,6 @@ def plot_history(history: History, ax: Any) -> Any:
         ax.set_xscale("log")
     ax.set(xlabel="Evaluations", ylabel=label)
     if handles:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         ax.legend(handles, names, title="Stage (evaluations)", fontsize="small", **place)
     return ax
 

@@ -15,12 +15,12 @@ _BREAK = "\n" + " " * 11  # between the lines of one entry in the summary
 
 
 class Status(enum.StrEnum):
-    """Why a run ended. Each member equals its name in lower case."""
+    """Why a run ended. Each member equals the string of its name in lower case."""
 
     RUNNING = "running"
-    """It has not ended."""
+    """The run has not ended."""
     FINISHED = "finished"
-    """The search returned, with budget to spare."""
+    """The search returned before the budget was spent."""
     STALLED = "stalled"
     """The search kept asking for points that it had already evaluated."""
     EXHAUSTED = "exhausted"
@@ -32,37 +32,42 @@ class Status(enum.StrEnum):
     MAX_SECONDS = "max_seconds"
     """The time is up."""
     STOPPED = "stopped"
-    """The callback, or `Run.close`, stopped it."""
+    """The callback or `Run.close` stopped the run."""
     ERROR = "error"
-    """An exception ended it."""
+    """An exception ended the run."""
     INTERRUPTED = "interrupted"
-    """Ctrl-C or `SystemExit` ended it."""
+    """Ctrl-C or `SystemExit` ended the run."""
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Result:
-    """The best point of a run: the feasible one of least objective, else the least violating.
+    """The best point of a run, and how the run went.
 
-    On a noisy problem it is the recommended point instead, and `fun`, `feasible` and `violation`
-    rest on the means of draws that were made there after it was chosen.
+    The best point is the feasible point with the lowest objective. If no point is feasible, it is
+    the point with the lowest violation. On a noisy problem, the run chooses a point and then makes
+    new draws there. `fun`, `feasible` and `violation` use the means of those draws.
+
+    Printing a result shows each stage's share of the evaluations and of the improvements.
 
     Attributes:
-        x: A point that was evaluated, as a flat array in the user's units, in which a `Choice`
-            stands as its position. It is all NaN only if `nfev` is 0.
-        fun: The objective's value there; NaN while a noisy run has no such draw.
-        standard_error: That of `fun`: 0 without noise, and NaN with fewer than two draws.
-        nfev: How many points were evaluated.
-        success: Whether `x` is feasible, any target was reached, no exception ended the run,
-            and neither does the problem seem unbounded nor the default tolerance too loose for
-            it. A spent budget is no failure, and success proves no optimality.
+        x: The best point, as a flat array in the user's units. A `Choice` appears as the position
+            of its value. The array is all NaN only if `nfev` is 0.
+        fun: The objective's value at `x`. It is NaN while a noisy run has no new draw there.
+        standard_error: The standard error of `fun`. It is 0 without noise, and NaN on a noisy
+            problem with fewer than two draws.
+        nfev: The number of evaluations.
+        success: Whether `x` is feasible and reaches the target, if there is one. It is false if an
+            exception ended the run, if the problem seems unbounded, or if the default tolerance
+            seems too loose. A spent budget is not a failure. Success does not prove optimality.
         message: Why the run ended, in words.
-        feasible: Whether `x` meets every constraint to its tolerance.
+        feasible: Whether `x` meets every constraint within its tolerance.
         violation: The largest violation of any constraint at `x`.
         status: Why the run ended.
         history: Every evaluation.
         seed: The seed that repeats the run.
-        traces: What the components recorded, by name, if the run had `trace=True`.
-        hybrid (Hybrid): The plan that ran, as `Hybrid.resolve` returns it.
+        traces: What the components recorded, by name. It is empty unless the run had `trace=True`.
+        hybrid (Hybrid): The hybrid that ran, as `Hybrid.resolve` returns it. If it cannot be
+            pickled, it is `None` in a pickled or copied result.
     """
 
     x: Array
@@ -81,28 +86,32 @@ class Result:
 
     @property
     def values(self) -> dict[str, Any] | None:
-        """`x` as the functions get it, by name; `None` without named variables, or a point."""
+        """`x` as a dictionary by name. It is `None` without named variables, or if `nfev` is 0."""
         naming = self.history._naming
         return naming.values(self.x) if naming is not None and self.nfev else None
 
     def to_frame(self) -> Any:
         """Return the history as a pandas DataFrame, with a row for each evaluation.
 
-        The index is `nfev`, from 1. The columns are `stage`, `fun`, `violation`, `feasible`,
-        `best` (the least feasible value so far), the variables `x0`, `x1`, ... and the nonlinear
-        constraints' values `constraint0`, ... Named variables go by their names, as in `mix[2]`,
-        with `_` added to one that another column has. A noisy run has no column `best`.
+        The index is `nfev`, which counts from 1. The first columns are `stage`, `fun`,
+        `violation`, `feasible` and `best`. `best` is the lowest feasible value so far, and a noisy
+        run leaves it out. The variables follow as `x0`, `x1`, ..., and then the values of the
+        nonlinear constraints as `constraint0`, `constraint1`, ...
+
+        A named variable keeps its name, as in `mix[2]`. If the index or another column has that
+        name, `_` is added to it.
         """
         return frame_of(self.history)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the best value against evaluations, marking which stage made each improvement.
+        """Draw the best value against the evaluations, and mark the stage of each improvement.
 
-        If no point was feasible, the least violation is drawn instead. A noisy run shows every
-        draw, since the lowest are mere luck.
+        If no point was feasible, the plot shows the lowest violation instead. For a noisy run it
+        shows every draw, because the lowest draws are luck. If there are more than twelve stages,
+        the smallest share one marker.
 
         Args:
-            ax: The matplotlib axes to draw on. Default: those of a new figure.
+            ax: The matplotlib axes to draw on. By default, the method makes a new figure.
 
         Returns:
             The axes.

@@ -63,11 +63,11 @@ class Trace:
     """The values that were recorded under one name, in order, as read-only arrays.
 
     Attributes:
-        values: The values.
-        evaluations: How many points the whole run had evaluated when each was recorded.
-        stage: The label of the stage that recorded each, as in `History.stage`.
-        stage_number: Tells apart the stages of one label, such as the restarts of a local search.
-            Stages are numbered as they are started.
+        values: The recorded values.
+        evaluations: For each value, how many points the whole run had evaluated by then.
+        stage: For each value, the label of the stage that recorded it, as in `History.stage`.
+        stage_number: For each value, the number of that stage. Stages are numbered in the order
+            in which they start, so the restarts of a local search have different numbers.
     """
 
     values: Array = attrs.field(converter=_floats)
@@ -80,7 +80,7 @@ class Trace:
             raise ValueError("The arrays of a trace must be flat, and of one length.")
 
     def __getitem__(self, key: slice | NDArray[Any]) -> Trace:
-        """Select by a slice, a mask or positions, as in `trace[trace.stage == "local"]`."""
+        """Select values by slice, mask or positions, as in `trace[trace.stage == "local"]`."""
         if isinstance(key, numbers.Integral):
             raise TypeError("For single values of a trace, index or loop over `trace.values`.")
         return Trace(*(each[key] for each in attrs.astuple(self)))
@@ -119,11 +119,11 @@ class Traces(Mapping[str, Trace]):
         return frame_of_traces([({}, self)])
 
     def plot(self, *names: str, ax: Any = None) -> Any:
-        """Draw traces against evaluations, with a colour for each stage's label.
+        """Draw traces against the evaluations, with one colour for each stage label.
 
         Args:
-            names: The traces to draw, each in a panel. Default: all.
-            ax: The matplotlib axes to draw one trace on. Default: those of a new figure.
+            names: The traces to draw. Each gets a panel. By default, all are drawn.
+            ax: The matplotlib axes to draw one trace on. By default, the method makes a new figure.
 
         Returns:
             The axes of the first panel.

@@ -5,6 +5,7 @@ import sys
 import attrs
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import hybridopt as ho
@@ -66,8 +67,8 @@ def test_the_summary_gives_each_stages_shares():
 def test_many_stages_with_long_labels_stay_legible():
     result = in_turns({f"global/RegressionSearch/{i}": [i, i + 50][: 1 + i % 2] for i in range(20)})
     assert "9 other stages" in str(result) and len(str(result).splitlines()) < 25
-    figure = Figure(layout="constrained")
-    ax = result.plot(figure.subplots())
+    ax = result.plot()
+    pyplot.close(figure := ax.figure)
     figure.draw_without_rendering()
     legend = ax.get_legend().get_window_extent()
     assert not legend.overlaps(ax.get_window_extent()) and legend.x1 <= figure.bbox.x1
