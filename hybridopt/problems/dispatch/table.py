@@ -214,7 +214,7 @@ def canonical(name: str) -> str:
 
 
 def whole(label: str) -> str:
-    """Return a label such as `1.0`, `01` or `1E+00` as the whole number `1`, and any other unchanged."""
+    """Return a label such as `1.0`, `01` or `1E+00` as `1`, and any other label unchanged."""
     value = _readings(label).get("." if "." in label else ",", math.nan)
     return str(int(value)) if value.is_integer() else label
 
