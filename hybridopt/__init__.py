@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from hybridopt import presets
+from hybridopt import presets, toolkit
+from hybridopt.combinators import Portfolio, Screened
 from hybridopt.core import (
     ConstraintHandler,
     Context,
@@ -35,11 +36,10 @@ from hybridopt.global_search import (
     GaussianMutation,
     GeneticAlgorithm,
     Mutation,
-    Portfolio,
     RandomSearch,
     RegressionSearch,
+    Relinking,
     ScatteredCrossover,
-    Screened,
     Selection,
     SparseDifferentialEvolution,
     StochasticUniformSelection,
@@ -72,7 +72,7 @@ from hybridopt.local_search import (
 from hybridopt.models import LeastChangeModel, Model, Quadratic, RadialBasisModel, RegressionModel
 from hybridopt.records import History, Result, Status, Trace, Traces
 from hybridopt.repair import BoundsRepair, LinearizedRepair, ProjectionRepair, SparseRepair
-from hybridopt.schedules import AdaptiveSchedule, GlobalThenLocal, Memetic
+from hybridopt.schedules import AdaptiveSchedule, GlobalThenLocal, Memetic, NoisySchedule
 from hybridopt.statement import (
     Choice,
     Discrete,
@@ -84,6 +84,8 @@ from hybridopt.statement import (
     Problem,
     Real,
 )
+
+__version__ = "0.3.0"
 
 __all__ = [
     "CMAES",
@@ -132,6 +134,7 @@ __all__ = [
     "ModelSearch",
     "Mutation",
     "NelderMead",
+    "NoisySchedule",
     "Polytope",
     "Population",
     "Portfolio",
@@ -146,6 +149,7 @@ __all__ = [
     "Real",
     "RegressionModel",
     "RegressionSearch",
+    "Relinking",
     "Repair",
     "Result",
     "Run",
@@ -173,6 +177,7 @@ __all__ = [
     "UniformMutation",
     "presets",
     "scipy_method",
+    "toolkit",
 ]
 
 if TYPE_CHECKING:

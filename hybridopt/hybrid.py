@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
 from numpy.typing import ArrayLike
 
+from hybridopt import defaults
+from hybridopt.combinators import Portfolio
 from hybridopt.core import (
     ConstraintHandler,
     Context,
@@ -17,42 +19,42 @@ from hybridopt.core import (
     Search,
     Trial,
 )
-from hybridopt.core.component import Component
-from hybridopt.driver.options import Options
+from hybridopt.driver.options import Options, check_problem
 from hybridopt.driver.run import Run, minimize
-from hybridopt.global_search import Portfolio
 from hybridopt.handlers import FeasibilityRules
 from hybridopt.local_search import ModelSearch
 from hybridopt.records import Result
-from hybridopt.records.history import stages_used
 from hybridopt.repair import SparseRepair
 from hybridopt.schedules import AdaptiveSchedule
-from hybridopt.schedules.first_point import first_point
 from hybridopt.statement import Problem
 from hybridopt.support.notices import advise
-from hybridopt.support.validation import component
+from hybridopt.support.printing import indented
+from hybridopt.support.validation import check_integer
+from hybridopt.toolkit import Component, automatic, component
+from hybridopt.unused import unused_parts
 
 _Named = Mapping[str, Any] | Sequence[Mapping[str, Any]]
-GLOBAL_FIRST = (
-    "The default schedule starts with the local search. To run the global search first, pass "
-    "schedule=GlobalThenLocal(), or local_search=None to run it alone."
-)
 
 
 @attrs.frozen(kw_only=True)
 class Hybrid(Component):
     """A global and a local search, with the rules that they work under.
 
+    Some settings of a hybrid and its parts are *automatic*: they print as `'auto'`, and are chosen
+    for each problem before the run. `resolve` shows those choices. A value that you write is never
+    replaced. A run warns of each part that you chose and that it never used.
+
     A hybrid is itself a `GlobalSearch` and a `LocalSearch`, so it can be a stage of another. It
     then ranks by its own handler, and the outer repair follows its own.
 
     Args:
-        global_search: Explores the region. `None` runs the local search once, from `x0` or else
-            from a random point.
-        local_search: Improves single points. `None` runs the global search alone.
+        global_search: Explores the region. `None` leaves it out.
+        local_search: Improves single points. `None` leaves it out.
         constraint_handler: Orders points that violate constraints.
         repair: Brings proposed points into the bounds and linear constraints.
-        schedule: Shares the budget between the two searches.
+        schedule: Shares the budget between the two searches, and runs even if one is `None`. The
+            automatic value is `AdaptiveSchedule()`, or `NoisySchedule()` on a noisy problem. If a
+            search is `None`, it is `GlobalThenLocal()`, which runs the other search once.
     """
 
     global_search: GlobalSearch | None = attrs.field(
@@ -65,17 +67,34 @@ class Hybrid(Component):
         default=FeasibilityRules(), validator=component(ConstraintHandler)
     )
     repair: Repair = attrs.field(default=SparseRepair(), validator=component(Repair))
-    schedule: Schedule = attrs.field(default=AdaptiveSchedule(), validator=component(Schedule))
+    schedule: Schedule = automatic(
+        AdaptiveSchedule(), component(Schedule), rule=defaults.schedule_of
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.global_search is None and self.local_search is None:
             raise ValueError("Hybrid needs a global_search or a local_search, but both are None.")
 
+    def __str__(self) -> str:
+        return indented(self)
+
     def resolve(
         self, problem: Problem, *, max_evaluations: int | None = None, batch_size: int | None = None
-    ) -> "Hybrid":
-        """Return the hybrid that runs on `problem`, with every automatic choice made."""
-        return self
+    ) -> Self:
+        """Return the *plan*: this hybrid with every automatic choice made for `problem`.
+
+        The plan prints as the code that builds it. With the same arguments, its `minimize`
+        evaluates the same points as that of this hybrid. Nothing is evaluated here.
+
+        Args:
+            problem: What is to be minimised.
+            max_evaluations: As for `minimize`.
+            batch_size: As for `minimize`.
+        """
+        check_problem(problem, told=True)
+        for name, value in ("max_evaluations", max_evaluations), ("batch_size", batch_size):
+            check_integer(name, 1 if value is None else value, 1)
+        return defaults.resolve(self, defaults.Call.of(problem, max_evaluations, batch_size))
 
     def minimize(
         self,
@@ -136,24 +155,7 @@ class Hybrid(Component):
                 the default hybrid fills each, to need fewer rounds but more evaluations. The run
                 depends on it, and never on `workers`. Default: each search asks for what it needs.
         """
-        options = Options(
-            max_evaluations=max_evaluations,
-            seed=seed,
-            target=target,
-            max_seconds=max_seconds,
-            callback=callback,
-            on_error=on_error,
-            progress=progress,
-            cache=cache,
-            warm_start=warm_start,
-            checkpoint=checkpoint,
-            resume=resume,
-            verify=verify,
-            trace=trace,
-            batch_size=batch_size,
-            at_end=self._advise,
-        )
-        return minimize(self, problem, options, workers, executor, timeout)
+        return minimize(self, problem, _options(locals()), workers, executor, timeout)
 
     def start(
         self,
@@ -178,46 +180,17 @@ class Hybrid(Component):
 
         It takes the same course as `minimize`, whose arguments these are.
         """
-        options = Options(
-            max_evaluations=max_evaluations,
-            seed=seed,
-            target=target,
-            max_seconds=max_seconds,
-            callback=callback,
-            on_error=on_error,
-            progress=progress,
-            cache=cache,
-            warm_start=warm_start,
-            checkpoint=checkpoint,
-            resume=resume,
-            verify=verify,
-            trace=trace,
-            batch_size=batch_size,
-            at_end=self._advise,
-        )
-        return Run(self, problem, options)
-
-    def _advise(self, result: Result) -> None:
-        """Warn if the schedule never came to a global search that the user chose."""
-        if not may_skip_chosen_search(self):
-            return
-        stages = {label.partition("/")[0] for label in stages_used(result.history)}
-        if "local" in stages and "global" not in stages:
-            advise(
-                f"{type(self.global_search).__name__} never ran: the local search made all "
-                f"{result.nfev} evaluations. {GLOBAL_FIRST}"
-            )
+        return Run(self, problem, _options(locals()))
 
     def explore(self, context: Context) -> Search[None]:
         """Run as the global search of another hybrid."""
         context = context.using(constraint_handler=self.constraint_handler, repair=self.repair)
-        if self.global_search is not None and self.local_search is not None:
-            yield from self.schedule.run(context, self.global_search, self.local_search)
-        elif self.global_search is not None:
-            yield from context.start_global(self.global_search).advance()
-        elif self.local_search is not None:
-            start = yield from first_point(context, context.initial_points(1)[0])
-            yield from context.start_local(self.local_search, start).advance()
+        if context._resolver is None:
+            log, size = context._log, context.batch_size
+            call = defaults.Call(log.problem, log.count + context.remaining, size)
+            context._resolver = defaults.resolver(call)
+        searches: Any = self.global_search, self.local_search
+        yield from context.use(context.resolve(self).schedule).run(context, *searches)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Run as the local search of another hybrid, with `start` as the starting point."""
@@ -229,10 +202,14 @@ class Hybrid(Component):
         return best if best is not None and context.better(best, start) else start
 
 
-def may_skip_chosen_search(solver: object) -> bool:
-    """Say whether this is a hybrid that may never come to the global search it was given."""
-    if not isinstance(solver, Hybrid) or solver.local_search is None:
-        return False
-    search = solver.global_search
-    default = search is None or (type(search) is Portfolio and search == Portfolio())
-    return isinstance(solver.schedule, AdaptiveSchedule) and not default
+def _options(arguments: dict[str, Any]) -> Options:
+    """Pick the options of a run from the arguments of `minimize` or `start`."""
+
+    def at_end(result: Result) -> None:
+        sizes = options.max_evaluations, options.batch_size
+        for sentence in unused_parts(result, arguments["problem"], *sizes).values():
+            advise(sentence)
+
+    names = attrs.fields_dict(Options).keys() & arguments
+    options = Options(**{name: arguments[name] for name in names}, at_end=at_end)
+    return options

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 import hybridopt as ho
+from hybridopt import defaults
 from hybridopt.core import Context, Population, Stage
 from hybridopt.core.scope import Scope
 from hybridopt.handlers import FeasibilityRules
@@ -48,6 +49,7 @@ class Bench:
             handler or FeasibilityRules(),
             repair or BoundsRepair(),
         )
+        self.context._resolver = defaults.resolver(defaults.Call(problem, budget, 1))
 
     def drive(self, search):
         """Run a generator, without a cache, and give its return value."""

@@ -13,12 +13,13 @@ LAYERS = [
     {"geometry"},
     {"statement"},
     {"records"},
-    {"core"},
+    {"core", "toolkit"},
     {"directions", "handlers", "models", "repair"},
     {"global_search", "local_search", "schedules"},
+    {"combinators"},
     {"persistence"},
     {"driver"},
-    {"hybrid", "presets"},
+    {"defaults", "hybrid", "presets", "unused"},
     {"interop", "problems", "study", "testing"},
 ]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}

@@ -87,9 +87,11 @@ def test_the_guarantee_against_brute_force(seed):
     assert ((points[:, len(levels) :] >= 0) & (points[:, len(levels) :] <= 1)).all()
     assert ((lower - blur <= points @ matrix.T) & (points @ matrix.T <= upper + blur)).all()
     assert len(np.unique(points, axis=0)) == len(points) == result.nfev
-    if truth:
+    if truth and isinstance(hybrid.schedule, ho.AdaptiveSchedule):
         assert set(map(tuple, seen)) == truth
         assert len(truth) == 1 or (result.status == "exhausted" and "Every point" in result.message)
+    elif truth and len(truth) > 1:
+        assert (result.status == "exhausted") == (set(map(tuple, seen)) == truth)
 
 
 def test_a_space_larger_than_the_budget_is_not_said_to_be_exhausted():

@@ -7,7 +7,7 @@ import attrs
 
 
 class Component(Protocol):
-    """Checks how a component that descends from an attrs class is declared and called."""
+    """The base of every component. It names the cause if one is wrongly declared or called."""
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         kind: Any = cls

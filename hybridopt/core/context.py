@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import Any, Protocol, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybridopt.core.messages import Request, Search
-from hybridopt.core.ranking import handler_keys, sort_keys
+from hybridopt.core.ranking import keys_from, sort_keys
 from hybridopt.core.scope import Scope
 from hybridopt.core.side_by_side import side_by_side
 from hybridopt.core.stage import Stage
@@ -21,11 +21,26 @@ from hybridopt.records.points import Population, Trial
 from hybridopt.support.limits import HUGE
 from hybridopt.support.types import Array, Indices, Mask
 
-if TYPE_CHECKING:
-    from hybridopt.core.protocols import ConstraintHandler, GlobalSearch, LocalSearch, Repair
-
+T = TypeVar("T")
 _FLOAT = np.dtype(np.float64)
 _Screen: TypeAlias = Callable[["Context", Array], Search[Population]]
+
+
+# The public protocols take a Context, so this file cannot import them.
+class _GlobalSearch(Protocol):
+    def explore(self, context: Context, /) -> Search[None]: ...
+
+
+class _LocalSearch(Protocol):
+    def improve(self, context: Context, start: Trial, /) -> Search[Trial]: ...
+
+
+class _ConstraintHandler(Protocol):
+    def scores(self, context: Context, points: Population, /) -> Array: ...
+
+
+class _Repair(Protocol):
+    def repair(self, context: Context, points: Array, /) -> Array: ...
 
 
 class Context:
@@ -43,7 +58,7 @@ class Context:
     """
 
     def __init__(
-        self, log: Log, scope: Scope, starts: Array, handler: ConstraintHandler, repair: Repair
+        self, log: Log, scope: Scope, starts: Array, handler: _ConstraintHandler, repair: _Repair
     ) -> None:
         self.region: Polytope = log.region
         self.starts = starts
@@ -52,18 +67,20 @@ class Context:
         self.tracing = log.recorder is not None
         self._log = log
         self._shape = (log.region.size,)
-        self._handler = handler
-        self._repairs: tuple[Repair, ...] = (repair,)
-        self._correct = getattr(repair, "correct", None) if log.has_nonlinear else None
+        self._handler = self._first_handler = handler
+        self._repairs: tuple[_Repair, ...] = (repair,)
+        self._corrector: Any = repair if log.has_nonlinear and hasattr(repair, "correct") else None
         self._screens: tuple[_Screen, ...] = ()
-        self._enter(scope)
+        self._resolver: Callable[[Any], Any] | None = None
+        self._scope, self._label = scope, ""
+        self.rng: np.random.Generator = scope.rng
+        self._add_label("")
 
-    def _enter(self, scope: Scope) -> None:
-        self._scope = scope
-        label, recorder = scope.label or "start", self._log.recorder
+    def _add_label(self, name: str) -> None:
+        self._label = f"{self._label}/{name}" if self._label else name
+        label, recorder = self._label or "start", self._log.recorder
         self._stage = self._log.stage_code(label)
         self._stage_number = 0 if recorder is None else recorder.start_stage(label)
-        self.rng: np.random.Generator = scope.rng
 
     # Evaluating
 
@@ -75,7 +92,7 @@ class Context:
                 f"context.evaluate takes one point of shape ({self.region.size},), but got "
                 f"{point.shape}. For several, use context.evaluate_batch."
             )
-        if self._correct is not None or self.region.lattice is not None or self._screens:
+        if self._corrector is not None or self.region.lattice is not None or self._screens:
             return (yield from self.evaluate_batch(point[None]))[0]
         inside = self.region.contains(point)
         if not inside:
@@ -109,10 +126,10 @@ class Context:
         while (done := len(indices)) < len(rows):
             indices = indices + (yield Request(rows[done:], within[done:], stages[done:]))
         population = Population(self._log, np.array(indices, dtype=np.intp))
-        if self._correct is not None:
+        if self._corrector is not None:
             plain = copy.copy(self)
-            plain._correct = None
-            population = yield from self._correct(plain, population)
+            plain._corrector = None
+            population = yield from self.use(self._corrector).correct(plain, population)
         return population
 
     def _screened(self, points: Array) -> Search[Population]:
@@ -157,7 +174,7 @@ class Context:
     def _repaired(self, points: Array) -> Array:
         if np.count_nonzero(np.isfinite(points)) < points.size:
             if np.isnan(points).any():
-                raise ValueError(f"The search in stage {self._scope.label!r} proposed NaN.")
+                raise ValueError(f"The search in stage {self._label!r} proposed NaN.")
             points = np.clip(points, -HUGE, HUGE)  # a diverging search
         first, *outer = self._repairs
         points = self._apply(first, points.copy())
@@ -167,8 +184,8 @@ class Context:
                 points[outside] = self._apply(repair, points[outside])
         return points
 
-    def _apply(self, repair: Repair, points: Array) -> Array:
-        result = np.asarray(repair.repair(self, points), dtype=np.float64)
+    def _apply(self, repair: _Repair, points: Array) -> Array:
+        result = np.asarray(self.use(repair).repair(self, points), dtype=np.float64)
         if result.shape != points.shape or np.count_nonzero(np.isfinite(result)) < result.size:
             raise ValueError(
                 f"{type(repair).__name__}.repair must return finite points in the shape that it "
@@ -196,9 +213,9 @@ class Context:
             if worst == math.inf or not (worst or self.has_nonlinear):
                 return bool(first._fun < second._fun)
             pair = Population(self._log, np.array((first.index, second.index), dtype=np.intp))
-            keys = handler_keys(self._handler, self, pair)
+            keys = self._keys(pair)
             return bool(keys[0] < keys[1])
-        keys = sort_keys(self._handler, self, Population.of(first, second))
+        keys = sort_keys(Population.of(first, second), self.has_nonlinear, self._keys)
         if type(first) is Trial:
             raise TypeError("To compare a population with a trial, pass the population first.")
         if type(second) is not Trial and len(first) != len(second):
@@ -207,11 +224,16 @@ class Context:
 
     def order(self, points: Population) -> Indices:
         """Return the positions of the members, best first. Ties keep their order."""
-        return sort_keys(self._handler, self, points).argsort(kind="stable")
+        return sort_keys(points, self.has_nonlinear, self._keys).argsort(kind="stable")
 
     def best_of(self, points: Population) -> Trial:
         """Return the best member."""
-        return points[sort_keys(self._handler, self, points).argmin()]
+        return points[sort_keys(points, self.has_nonlinear, self._keys).argmin()]
+
+    def _keys(self, points: Population) -> Array:
+        self.use(self._first_handler)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return keys_from(self._handler, self._handler.scores(self, points), len(points))
 
     def adapt(self, points: Trial | Population) -> None:
         """Let the constraint handler adapt to the search's current points.
@@ -301,34 +323,67 @@ class Context:
         count = self._log.count
         return Population(self._log, np.arange(0 if last is None else max(count - last, 0), count))
 
-    # Running other searches
+    # Running other parts
+
+    def resolve(self, part: T) -> T:
+        """Return `part` with its automatic settings chosen for this run, as `Hybrid.resolve` does.
+
+        A built-in component calls this on itself, so it also works where no plan can see it.
+        """
+        resolved: T = part if self._resolver is None else self._resolver(part)
+        return resolved
+
+    def use(self, part: T) -> T:
+        """Note that the run uses `part`, and return it.
+
+        A run warns of each part of a built-in component that the user chose, and that was never
+        noted here or run as a stage.
+        """
+        self._log.parts_used.add(id(part))
+        return part
 
     def start_global(
-        self, search: GlobalSearch, *, name: str = "global", budget: int | None = None
+        self,
+        search: _GlobalSearch | None,
+        *,
+        name: str = "global",
+        budget: int | None = None,
+        stream: str | None = None,
     ) -> Stage:
-        """Prepare `search` as a stage, which `advance` then runs.
+        """Prepare `search` as a stage, which `Stage.advance` then runs.
 
         Args:
-            search: The search.
-            name: Its label in the history, which also selects its random stream.
-            budget: The most that it may spend. Default: all that remains.
+            search: The search. `None` gives a stage that is already `done`.
+            name: The stage's label in the history.
+            budget: The most that the stage may spend. Default: all that remains.
+            stream: The name that selects the stage's random numbers. Default: `name`.
         """
-        context = self._child(name, budget)
-        return Stage(context, search.explore(context), f"{type(search).__name__}.explore")
+        context = self._child(name, budget, stream or name)
+        if search is None:
+            return _finished(context, None)
+        source = f"{type(search).__name__}.explore"
+        return Stage(context, search.explore(context), source, None, search)
 
     def start_local(
-        self, search: LocalSearch, start: Trial, *, name: str = "local", budget: int | None = None
+        self,
+        search: _LocalSearch | None,
+        start: Trial,
+        *,
+        name: str = "local",
+        budget: int | None = None,
     ) -> Stage:
-        """Prepare `search` from `start` as a stage; the rest is as for `start_global`.
+        """Prepare `search` from `start` as a stage. The other arguments are as for `start_global`.
 
-        A local search sees measured values only: it passes no screen, and if `start` is a
+        A local search sees measured values only. It passes no screen, and if `start` is a
         stand-in, it begins by evaluating that point.
         """
-        context, source = self._child(name, budget), f"{type(search).__name__}.improve"
+        context, source = self._child(name, budget, name), f"{type(search).__name__}.improve"
         context._screens = ()
+        if search is None:
+            return _finished(context, start if start.measured else None)
         if not start.measured:
-            return Stage(context, _improve_from(context, search, start.x), source)
-        return Stage(context, search.improve(context, start), source, start)
+            return Stage(context, _improve_from(context, search, start.x), source, None, search)
+        return Stage(context, search.improve(context, start), source, start, search)
 
     def side_by_side(
         self, *searches: Search[Any], spare: Iterable[Stage] = ()
@@ -341,17 +396,18 @@ class Context:
             searches: Each runs to its end.
             spare: Stages that fill the room left within `batch_size`, and are then paused.
         """
-        return side_by_side(self, searches, spare)
+        return side_by_side(self._scope, searches, spare)
 
     def using(
         self,
         *,
-        constraint_handler: ConstraintHandler | None = None,
-        repair: Repair | None = None,
+        constraint_handler: _ConstraintHandler | None = None,
+        repair: _Repair | None = None,
         holding: Trial | None = None,
         screen: Callable[[Context, Array], Search[Population]] | None = None,
+        label: str | None = None,
     ) -> Context:
-        """Return this context with another handler, a repair that goes first, or a screen.
+        """Return this context with another handler, a repair that goes first, a screen or a label.
 
         The present repair still follows, so a search cannot loosen what its caller guarantees.
         With `holding`, the integer, discrete and choice variables are held as in that trial, and
@@ -360,6 +416,9 @@ class Context:
         A screen is a generator `screen(context, points)` that takes over `evaluate` and
         `evaluate_batch`. It gets the repaired rows, and the asking search's context without this
         screen. It returns a member for each row, from `evaluate_batch` or from `stand_in`.
+
+        A `label` is added to the stage's label in the history, as in `local/fallback`. The budget
+        and the random numbers stay those of the stage.
         """
         context = copy.copy(self)
         if holding is not None and self.region.lattice is not None:
@@ -368,19 +427,28 @@ class Context:
         if screen is not None:
             context._screens = (screen, *self._screens)
         if constraint_handler is not None:
-            context._handler = constraint_handler
+            context._handler = context._first_handler = constraint_handler
         if repair is not None:
-            context._repairs = (repair, *(each for each in self._repairs if each != repair))
-            if self.has_nonlinear:
-                context._correct = getattr(repair, "correct", self._correct)
+            context._repairs = (repair, *(each for each in self._repairs if each is not repair))
+            if self.has_nonlinear and hasattr(repair, "correct"):
+                context._corrector = repair
+        if label is not None:
+            context._add_label(label)
         return context
 
-    def _child(self, name: str, budget: int | None) -> Context:
-        context = copy.copy(self)
-        context._enter(self._scope.child(name, budget))
+    def _child(self, name: str, budget: int | None, stream: str) -> Context:
+        context = self.using(label=name)
+        context._scope = self._scope.child(stream, budget)
+        context.rng = context._scope.rng
         return context
 
 
-def _improve_from(context: Context, search: LocalSearch, x: Array) -> Search[Trial]:
+def _finished(context: Context, best: Trial | None) -> Stage:
+    stage = Stage(context, context.side_by_side(), "None", best)
+    stage.done = True
+    return stage
+
+
+def _improve_from(context: Context, search: _LocalSearch, x: Array) -> Search[Trial]:
     start = yield from context.evaluate(x)
     return start if start.failed else (yield from search.improve(context, start))

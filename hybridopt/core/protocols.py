@@ -4,18 +4,14 @@ A component is configuration: it keeps nothing from one run to the next, and it 
 numbers from `context.rng` alone.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from hybridopt.core.component import Component
+from hybridopt.core.context import Context
 from hybridopt.core.messages import Search
 from hybridopt.records.points import Population, Trial
 from hybridopt.support.types import Array
-
-if TYPE_CHECKING:
-    from hybridopt.core.context import Context
 
 
 @runtime_checkable
@@ -96,4 +92,7 @@ class Schedule(Component, Protocol):
     def run(
         self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
     ) -> Search[None]:
-        """Run the searches, as stages from `context.start_global` and `context.start_local`."""
+        """Run the searches, as stages from `context.start_global` and `context.start_local`.
+
+        Either search may be `None`. Starting `None` gives a stage that is already `done`.
+        """

@@ -1,4 +1,4 @@
-"""The budget, batch size, label and random stream of one stage."""
+"""The budget, batch size and random stream of one stage."""
 
 from __future__ import annotations
 
@@ -23,7 +23,6 @@ class Scope:
         self,
         budget: int,
         seeds: np.random.SeedSequence,
-        label: str = "",
         parent: Scope | None = None,
         batch_size: int = 1,
     ) -> None:
@@ -31,7 +30,6 @@ class Scope:
         self.width = sys.maxsize
         self._batch_size = batch_size
         self.used = 0
-        self.label = label
         self.rng = np.random.default_rng(seeds)
         self._seeds = seeds
         self._parent = parent
@@ -49,9 +47,5 @@ class Scope:
     def child(self, name: str, budget: int | None) -> Scope:
         key = (*self._seeds.spawn_key, zlib.crc32(name.encode()), self._children[name])
         self._children[name] += 1
-        return Scope(
-            self.remaining if budget is None else int(budget),
-            np.random.SeedSequence(self._seeds.entropy, spawn_key=key),
-            f"{self.label}/{name}" if self.label else name,
-            self,
-        )
+        seeds = np.random.SeedSequence(self._seeds.entropy, spawn_key=key)
+        return Scope(self.remaining if budget is None else int(budget), seeds, self)

@@ -1,15 +1,11 @@
 """Merging the requests of several searches into shared batches."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hybridopt.core.messages import Request, Search
+from hybridopt.core.scope import Scope
 from hybridopt.core.stage import Stage
-
-if TYPE_CHECKING:
-    from hybridopt.core.context import Context
 
 
 class _Lane:
@@ -33,32 +29,32 @@ class _Lane:
 
 
 def side_by_side(
-    context: Context, searches: Sequence[Search[Any]], spare: Iterable[Stage]
+    scope: Scope, searches: Sequence[Search[Any]], spare: Iterable[Stage]
 ) -> Search[list[Any]]:
     """See `Context.side_by_side`."""
     stages = list(spare)
     _check(searches, stages)
     main = [_Lane(each) for each in searches]
-    fillers = [_Lane(each.advance()) for each in stages if context.batch_size > 1]
+    fillers = [_Lane(each.advance()) for each in stages if scope.batch_size > 1]
     if len(main) == 1 and not fillers:
         return [(yield from searches[0])]
     try:
         for lane in main + fillers:
             yield from lane.resume()
         while any(lane.request for lane in main):
-            yield from _share_batch(context, main + fillers)
+            yield from _share_batch(scope, main + fillers)
     finally:
         for lane in main + fillers:
             lane.steps.close()
     return [lane.result for lane in main]
 
 
-def _share_batch(context: Context, lanes: list[_Lane]) -> Search[None]:
+def _share_batch(scope: Scope, lanes: list[_Lane]) -> Search[None]:
     """Ask for the lanes' points as one batch, and resume those that it answers."""
     waiting = [(lane, lane.request) for lane in lanes if lane.request]
     merged = _merged([request for _, request in waiting])
-    if context.batch_size > 1:
-        merged.limit = context.batch_size
+    if scope.batch_size > 1:
+        merged.limit = scope.batch_size
     indices: list[int] = yield merged
     new = max(indices, default=0) + 1 - merged.spent  # New points have the last indices.
     for lane, request in waiting:

@@ -1,20 +1,19 @@
 """A running search that can be paused, and is closed when its budget is spent."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from hybridopt.core.messages import Request, Search
+from hybridopt.core.scope import Scope
+from hybridopt.geometry import Polytope
+from hybridopt.records.log import Log
 from hybridopt.records.points import Population, Trial
+from hybridopt.support.types import Indices
 from hybridopt.support.validation import check_integer
-
-if TYPE_CHECKING:
-    from hybridopt.core.context import Context
 
 # Words in Python's own errors that give away a common mistake in a search, and the cure.
 _CURES = {
@@ -22,6 +21,22 @@ _CURES = {
     "read-only": "Evaluated points cannot be changed. Work on a copy: `trial.x.copy()`.",
     "'Population' object does not support": "Use `population.replace(where, by)`.",
 }
+
+# The requests in a row for known points after which a search is ended. They are enough for a
+# pattern search to shrink its step past the rounding of x.
+_PATIENCE, _PATIENCE_PER_DIMENSION = 1000, 20
+_OUTLAST = 3  # times the patience of a stage within, so that a schedule goes on after it stalls
+
+
+class _Context(Protocol):
+    """What a stage needs of the context that its search runs in."""
+
+    region: Polytope
+    _log: Log
+    _scope: Scope
+
+    def order(self, points: Population) -> Indices: ...
+    def best_of(self, points: Population) -> Trial: ...
 
 
 def _add_cure(error: Exception) -> None:
@@ -40,7 +55,12 @@ class Stage:
     """
 
     def __init__(
-        self, context: Context, steps: Search[Any], source: str, start: Trial | None = None
+        self,
+        context: _Context,
+        steps: Search[Any],
+        source: str,
+        start: Trial | None = None,
+        search: object = None,
     ) -> None:
         if not isinstance(steps, Generator):
             raise TypeError(
@@ -51,22 +71,22 @@ class Stage:
         self.population: Population | None = None
         self._context = context
         self._steps = steps
-        self._source = source
+        self._source, self._search = source, search
         self._reply: Any = None
         self._best = start
         self._unranked: list[int] = []
         self._written_back: list[tuple[Trial, Trial | None]] = []
         context._log.searches.add(steps)
         self._idle = 0
-        # Long enough for a pattern search to shrink its step past the rounding of x.
-        self._least_patience = self._patience = 1000 + 20 * context.region.dimension
+        self._patience = _PATIENCE + _PATIENCE_PER_DIMENSION * context.region.dimension
+        self._least_patience = self._patience
         self._depth = 0
         self._waiting = False
 
     @property
     def used(self) -> int:
         """How many evaluations the search has spent."""
-        return self._context.used
+        return self._context._scope.used
 
     @property
     def stalled(self) -> bool:
@@ -104,6 +124,7 @@ class Stage:
         if self._waiting:
             raise RuntimeError(f"The stage of {self._source} cannot run side by side with itself.")
         scope, send, published = self._context._scope, self._steps.send, 0
+        used, search = self._context._log.parts_used, id(self._search)
         pause = scope.used + evaluations
         most = sys.maxsize if batch_size is None else check_integer("batch_size", batch_size, 1)
         scope.width = most
@@ -117,6 +138,7 @@ class Stage:
                 message = send(self._reply)
             except StopIteration as stop:
                 self.done = True
+                used.add(search)
                 if isinstance(stop.value, Trial) and stop.value.measured:
                     self._best, self._unranked = stop.value, []
                 break
@@ -129,9 +151,8 @@ class Stage:
                 if most < message.limit:
                     message.limit = most
                 if message.depth > self._depth:
-                    # Outlast the stages within, so that a schedule can go on after they stall.
                     self._depth = message.depth
-                    self._patience = self._least_patience * 3**message.depth
+                    self._patience = self._least_patience * _OUTLAST**message.depth
                 message.depth += 1
                 self._reply, self._waiting = [], True  # That reply stands if it finds no room.
                 try:
@@ -141,6 +162,7 @@ class Stage:
                 self._unranked += self._reply
                 scope.used += message.spent
                 if self._reply or not message.lead:
+                    used.add(search)
                     self._idle = 0 if message.spent else self._idle + 1
             elif type(message) is Population:
                 self.population = self._reply = yield message

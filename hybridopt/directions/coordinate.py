@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, DirectionSet
-from hybridopt.geometry import Array
+from hybridopt.toolkit import Array
 
 
 @attrs.frozen

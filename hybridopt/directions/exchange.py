@@ -5,7 +5,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from hybridopt.core import Context, DirectionSet
-from hybridopt.geometry import Array, Mask
+from hybridopt.toolkit import Array, Mask
 
 
 @attrs.frozen

@@ -4,10 +4,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, DirectionSet
-from hybridopt.geometry import Array
-from hybridopt.geometry.lattice.lattice import short_pairs
-from hybridopt.geometry.quadratic import null_space
-from hybridopt.support.validation import number
+from hybridopt.toolkit import Array, null_space, number
 
 
 @attrs.frozen(kw_only=True)
@@ -31,7 +28,9 @@ class LatticeDirections(DirectionSet):
         if lattice is None:
             return region.edges(x, step_size)
         count = int(self.pairs * len(lattice.moves))
-        sums = context.rng.permutation(short_pairs(lattice.moves, (1 + failures) * count))[:count]
+        sums = context.rng.permutation(lattice.short_pairs(lattice.moves, (1 + failures) * count))[
+            :count
+        ]
         moves = np.vstack([lattice.moves, sums])
         free = ~lattice.integers & (region.lower < region.upper)
         rows = region.matrix[region.row_lower == region.row_upper]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from hybridopt.core import Context, DirectionSet
-from hybridopt.geometry import Array, Indices, Polytope
+from hybridopt.geometry import Polytope
+from hybridopt.toolkit import Array, Indices
 
 _SAME_UNITS = 1e3
 _REMEMBERED_NUMBERS = 2_000_000

@@ -3,7 +3,7 @@
 import attrs
 
 from hybridopt.core import Context, DirectionSet
-from hybridopt.geometry import Array
+from hybridopt.toolkit import Array
 
 
 @attrs.frozen

@@ -17,13 +17,6 @@ _SOFTNESS = (1e-3, 0.03, 0.3)  # the dampings tried in turn, where the planes ar
 _ABOUT = 3.0  # a damped step within this many limits is cut short rather than damped further
 
 
-def held_by(multipliers: Array, equalities: int) -> Mask:
-    """Say which constraints a step should stay on: the equalities, and those that bind it."""
-    held = multipliers > 0
-    held[:equalities] = True
-    return held
-
-
 @attrs.frozen(slots=False, eq=False)
 class Linearization:
     """Constraints `values + jacobian @ s <= 0`, the first `equalities` of them with `==`.
@@ -54,6 +47,13 @@ class Linearization:
         """Build one in which the `held` constraints are the equalities."""
         order = np.argsort(~held, kind="stable")
         return cls.of(values[order], jacobian[order], int(np.count_nonzero(held)))
+
+    @staticmethod
+    def held_by(multipliers: Array, equalities: int) -> Mask:
+        """Say which constraints a step should stay on: the equalities, and those that bind it."""
+        held = multipliers > 0
+        held[:equalities] = True
+        return held
 
     def tangents(self) -> Array | None:
         """Return orthonormal columns along the equalities; `None` if there are none to keep."""

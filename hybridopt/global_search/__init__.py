@@ -1,9 +1,10 @@
 """Global searches: they explore the region, and hand on a population."""
 
-from hybridopt.global_search.cmaes import CMAES
-from hybridopt.global_search.differential_evolution import DifferentialEvolution
-from hybridopt.global_search.genetic_algorithm import GeneticAlgorithm
-from hybridopt.global_search.genetic_operators import (
+from hybridopt.global_search.cma.regression.search import RegressionSearch
+from hybridopt.global_search.cma.search import CMAES
+from hybridopt.global_search.de.search import DifferentialEvolution
+from hybridopt.global_search.de.sparse import SparseDifferentialEvolution
+from hybridopt.global_search.genetic.operators import (
     BlendCrossover,
     Crossover,
     GaussianMutation,
@@ -14,11 +15,9 @@ from hybridopt.global_search.genetic_operators import (
     TournamentSelection,
     UniformMutation,
 )
-from hybridopt.global_search.portfolio import Portfolio
+from hybridopt.global_search.genetic.search import GeneticAlgorithm
 from hybridopt.global_search.random_search import RandomSearch
-from hybridopt.global_search.regression.search import RegressionSearch
-from hybridopt.global_search.screened import Screened
-from hybridopt.global_search.sparse_evolution import SparseDifferentialEvolution
+from hybridopt.global_search.relinking import Relinking
 
 __all__ = [
     "CMAES",
@@ -28,11 +27,10 @@ __all__ = [
     "GaussianMutation",
     "GeneticAlgorithm",
     "Mutation",
-    "Portfolio",
     "RandomSearch",
     "RegressionSearch",
+    "Relinking",
     "ScatteredCrossover",
-    "Screened",
     "Selection",
     "SparseDifferentialEvolution",
     "StochasticUniformSelection",

@@ -3,7 +3,7 @@
 import attrs
 
 from hybridopt.core import Context, GlobalSearch, Population, Search
-from hybridopt.support.validation import integer
+from hybridopt.toolkit import integer
 
 
 @attrs.frozen(kw_only=True)

@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import ConstraintHandler, Context, Population
-from hybridopt.geometry import Array
-from hybridopt.support.validation import integer, number
+from hybridopt.toolkit import Array, integer, number
 
 # Beyond this the objective is lost in rounding, and multiplier updates only amplify noise.
 _MAX_WEIGHT = 1e12

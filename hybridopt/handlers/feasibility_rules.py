@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import ConstraintHandler, Context, Population
-from hybridopt.geometry import Array
+from hybridopt.toolkit import Array
 
 
 @attrs.frozen

@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import ConstraintHandler, Context, Population
-from hybridopt.geometry import Array
-from hybridopt.support.validation import integer, number
+from hybridopt.toolkit import Array, integer, number
 
 _POSITIVE = number(0, ends="()")
 

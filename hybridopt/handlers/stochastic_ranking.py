@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import ConstraintHandler, Context, Population
-from hybridopt.geometry import Array
-from hybridopt.support.validation import number
+from hybridopt.toolkit import Array, number
 
 # The sort takes quadratic time.
 _MOST_SORTED = 300

@@ -13,7 +13,6 @@ from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.geometry import Array, Polytope
 from hybridopt.interop.inversion import Ask, Inversion
 from hybridopt.interop.statement import Statement
-from hybridopt.records.points import values_of
 from hybridopt.support.limits import HUGE
 
 # What each method takes besides the objective.
@@ -98,14 +97,16 @@ class ScipyLocalSearch(LocalSearch):
         origin = start.x if region.contains(start.x) else region.project(start.x)
         z0 = region.to_free(origin)
         first = Population.of(start)
-        solve = functools.partial(self._solve, region, z0, values_of(first)[0], context.tolerances)
+        solve = functools.partial(
+            self._solve, region, z0, first.standard_form[0], context.tolerances
+        )
         inversion = Inversion(solve, exclusive=self.method.lower() == _EXCLUSIVE)
         with contextlib.closing(inversion):
             rows = inversion.send(None)
             while rows is not None and np.abs(rows).max() < HUGE:  # NaN ends it too
                 points = yield from context.evaluate_batch(origin + (rows - z0) @ region.basis.T)
                 best = context.best_of(Population.of(best, points))
-                rows = inversion.send(values_of(points))
+                rows = inversion.send(points.standard_form)
         return best
 
     def _solve(

@@ -7,10 +7,9 @@ import numpy as np
 
 from hybridopt.core import Context, DirectionSet, LocalSearch, Search, Trial
 from hybridopt.directions import TangentConeDirections
-from hybridopt.geometry import Array
 from hybridopt.local_search.linearize import linearized
-from hybridopt.local_search.model.fitted.known import model_step
-from hybridopt.support.validation import component, flag, number
+from hybridopt.local_search.trust_region.fitted.known import model_step
+from hybridopt.toolkit import Array, automatic, component, flag, number
 
 
 @attrs.frozen(kw_only=True)
@@ -32,7 +31,7 @@ class HookeJeeves(LocalSearch):
         always_shrink: Shrink the step after successful iterations too, as the GA-SAHJ paper does.
         scaled: Measure steps in units of `region.scale`; if false, in the variables' own units.
         batch: Poll all directions at once, so that workers can share them. It takes more
-            evaluations. A run with a `batch_size` above 1 always does.
+            evaluations. The automatic value is whether the run has a `batch_size` above 1.
         model_step: Before each poll, try the minimum of a quadratic model of the known points.
         linearize: Correct each point that breaks a nonlinear constraint with `LinearizedRepair`,
             so that the search can move along it. The corrections cost evaluations.
@@ -47,7 +46,7 @@ class HookeJeeves(LocalSearch):
     acceleration: float = attrs.field(default=2.0, validator=number(1, ends="()"))
     always_shrink: bool = attrs.field(default=False, validator=flag)
     scaled: bool = attrs.field(default=True, validator=flag)
-    batch: bool = attrs.field(default=False, validator=flag)
+    batch: bool = automatic(False, flag)
     model_step: bool = attrs.field(default=False, validator=flag)
     linearize: bool = attrs.field(default=True, validator=flag)
 
@@ -86,7 +85,8 @@ class HookeJeeves(LocalSearch):
 
         A direction that is whole in the integer variables is taken a whole number of times.
         """
-        given = self.directions.directions(context, x, self._scaled(context, step_size), failures)
+        length = self._scaled(context, step_size)
+        given = context.use(self.directions).directions(context, x, length, failures)
         rows = np.asarray(given, dtype=np.float64)
         if rows.shape[1:] != x.shape or np.count_nonzero(np.isfinite(rows)) < rows.size:
             raise ValueError(
@@ -107,7 +107,7 @@ class HookeJeeves(LocalSearch):
 
     def exploratory_move(self, context: Context, base: Trial, steps: Array) -> Search[Trial]:
         """Try each step forwards, else backwards, keeping each gain. Return `base` if none."""
-        if self.batch or context.batch_size > 1:
+        if context.resolve(self).batch:
             return (yield from _poll_at_once(context, base, steps))
         x = base.x
         for step in steps:

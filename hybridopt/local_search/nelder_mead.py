@@ -4,9 +4,8 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
-from hybridopt.geometry import Array
 from hybridopt.local_search.linearize import linearized
-from hybridopt.support.validation import flag, number
+from hybridopt.toolkit import Array, flag, number
 
 
 @attrs.frozen(kw_only=True)

@@ -5,10 +5,9 @@ import numpy as np
 
 from hybridopt.core import Context, DirectionSet, Search, Trial
 from hybridopt.directions import SimplexParallelBasis
-from hybridopt.geometry import Array
 from hybridopt.local_search.hooke_jeeves import HookeJeeves
 from hybridopt.repair import ProjectionRepair
-from hybridopt.support.validation import component, flag, number
+from hybridopt.toolkit import Array, component, flag, number
 
 
 @attrs.frozen(kw_only=True)
@@ -63,7 +62,8 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
         """
         region, origin = context.region, base.x
         room = np.minimum(origin - region.lower, region.upper - origin)
-        if self.batch or not self.projection or not np.count_nonzero(np.abs(steps) > room):
+        one_by_one = self.projection and not context.resolve(self).batch
+        if not (one_by_one and np.count_nonzero(np.abs(steps) > room)):
             return (yield from super().exploratory_move(context, base, steps))
         ends = region.project(np.concatenate([origin + steps, origin - steps]), scaled=self.scaled)
         gained = None

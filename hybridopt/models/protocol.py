@@ -6,15 +6,15 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from hybridopt.core.component import Component
-from hybridopt.support.types import Array
+from hybridopt.toolkit import Array, Component
 
 
 @runtime_checkable
 class Model(Component, Protocol):
     """Learns functions from their values at some points.
 
-    Like any component it keeps nothing: what it learns lives in what `fit` returns.
+    Like any component it keeps nothing: what it learns lives in what `fit` returns. A model that
+    builds on its last fit also defines `following`, as `LeastChangeModel` does.
     """
 
     @abstractmethod
@@ -26,25 +26,6 @@ class Model(Component, Protocol):
                 within about 1 of the origin. They may be fewer than the variables, or coincide.
             values: Finite numbers: a row for each point, and a column for each function.
         """
-
-
-def predict(model: Model, fitted: Callable[[Array], Array], points: Array, columns: int) -> Array:
-    """Return what `fitted`, which `model.fit` returned, predicts at `points`; check its shape."""
-    name = type(model).__name__
-    if not callable(fitted):
-        raise TypeError(
-            f"{name}.fit must return a function that predicts, but returned {fitted!r:.200}. "
-            "For an object with a method predict, return that method."
-        )
-    values = np.asarray(fitted(points), dtype=np.float64)
-    if values.shape == (len(points),) and columns == 1:
-        return values[:, None]
-    if values.shape != (len(points), columns):
-        raise ValueError(
-            f"The function from {name}.fit must return a row for each point and a column for each "
-            f"function, {(len(points), columns)}, but returned shape {values.shape}."
-        )
-    return values
 
 
 def as_table(points: Array, values: Array) -> tuple[Array, Array]:

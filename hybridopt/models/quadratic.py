@@ -1,11 +1,13 @@
 """Quadratic functions, and the quadratic that stands for any other prediction."""
 
 from collections.abc import Callable
+from typing import Self
 
 import attrs
 import numpy as np
 
-from hybridopt.support.types import Array
+from hybridopt.models.protocol import Model
+from hybridopt.toolkit import Array, Indices, predict
 
 _SPACING = 0.1  # of differences: closer follows a model's detail, wider its trend
 
@@ -27,6 +29,32 @@ class Quadratic:
     gradients: Array
     hessians: Array
     errors: Array | None = None
+
+    @classmethod
+    def from_model(cls, model: Model, points: Array, values: Array) -> Self:
+        """Fit any model, and return its slopes and curvatures at the origin.
+
+        A fit that is not itself a `Quadratic` is differentiated by central differences.
+        """
+        fitted, origin = model.fit(points, values), np.zeros(points.shape[1])
+        level = predict(model, fitted, origin[None], values.shape[1])[0]
+        if isinstance(fitted, Quadratic):
+            slopes = fitted.gradients - fitted.hessians @ fitted.center
+            return cls(origin, level, slopes, fitted.hessians)
+        found = derivatives(lambda rows: predict(model, fitted, rows, len(level)), len(origin))
+        return cls(origin, level, *found)
+
+    def plus_products(self, first: Indices, second: Indices, coefficients: Array) -> Self:
+        """Return these functions plus products of the offsets from `center`.
+
+        Args:
+            first: One variable of each product.
+            second: The other variable. No pair may be listed twice.
+            coefficients: A row for each product, and a column for each function.
+        """
+        halves = np.zeros_like(self.hessians)
+        halves[:, first, second] = coefficients.T
+        return attrs.evolve(self, hessians=self.hessians + halves + halves.transpose(0, 2, 1))
 
     def __call__(self, points: Array) -> Array:
         """Return a row of values for each row of `points`."""

@@ -8,8 +8,7 @@ from scipy.interpolate import RBFInterpolator
 
 from hybridopt.models.protocol import Model, as_table
 from hybridopt.models.regression import RegressionModel
-from hybridopt.support.types import Array
-from hybridopt.support.validation import component, number
+from hybridopt.toolkit import Array, component, number
 
 _FLAT = 1e-7  # a spread of the points, against their widest, that counts as none
 

@@ -2,12 +2,10 @@
 
 import attrs
 import numpy as np
-from scipy import linalg
 
 from hybridopt.models.protocol import Model, as_table
 from hybridopt.models.quadratic import Quadratic
-from hybridopt.support.types import Array, Indices
-from hybridopt.support.validation import number
+from hybridopt.toolkit import HUGE, Array, Indices, Ridge, number
 
 
 @attrs.frozen(kw_only=True)
@@ -32,20 +30,15 @@ class RegressionModel(Model):
         spread = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1.0)
         units = (points - center) / spread
         first, second = self.products(count, size)
-        terms = np.hstack([units, units[:, first] * units[:, second]])
-        means = terms.mean(axis=0)
+        terms = np.column_stack([np.ones(count), units, units[:, first] * units[:, second]])
 
-        left, sizes, right = linalg.svd(terms - means, full_matrices=False, lapack_driver="gesvd")
-        gains, parts = sizes / (sizes**2 + self.ridge), left.T @ (values - level)
-        coefficients = (parts.T * gains) @ right
-        misses = values - level - (left * (sizes * gains)) @ parts
-        leverage = 1 / count + left**2 @ (sizes * gains)
-        errors = misses / np.maximum(1 - leverage, np.finfo(float).eps)[:, None]
-
-        halves = np.zeros((values.shape[1], size, size))
-        halves[:, first, second] = coefficients[:, size:] / (spread[first] * spread[second])
-        gradients, hessians = coefficients[:, :size] / spread, halves + halves.transpose(0, 2, 1)
-        return Quadratic(center, level - coefficients @ means, gradients, hessians, errors)
+        ridge = Ridge(np.append(1 / HUGE, np.full(size + len(first), self.ridge)), len(level))
+        ridge.add(terms, values - level)
+        constant, slopes, bends = np.split(ridge.coefficients(terms.shape[1]), [1, 1 + size])
+        errors = ridge.errors(terms, values - level, [terms.shape[1]])[0]
+        flat = np.zeros((len(level), size, size))
+        plane = Quadratic(center, level + constant[0], slopes.T / spread, flat, errors)
+        return plane.plus_products(first, second, bends / (spread[first] * spread[second])[:, None])
 
     def products(self, count: int, size: int) -> tuple[Indices, Indices]:
         """Return the pairs of variables whose products are fitted to `count` points."""

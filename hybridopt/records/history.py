@@ -86,11 +86,6 @@ def history_of(log: Log) -> History:
     )
 
 
-def stages_used(history: History) -> list[str]:
-    """Return the labels of the stages that have evaluated a point."""
-    return [history._stage_labels[code] for code in np.unique(history._stage_codes)]
-
-
 def frame_of(history: History) -> Any:
     """Return the table that `Result.to_frame` describes."""
     pandas = require("pandas", "study")

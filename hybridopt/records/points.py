@@ -131,6 +131,11 @@ class Population:
         return np.column_stack([self.fun, self._log.constraints.take(self.indices, axis=0)])
 
     @property
+    def standard_form(self) -> Array:
+        """A row for each point: `fun`, then the two parts of `residuals(linear=False)`."""
+        return np.concatenate([self.fun[:, None], *self.residuals(linear=False)], axis=1)
+
+    @property
     def violations(self) -> Array:
         """How far each point (row) misses each constraint (column); 0 where it holds."""
         equalities, inequalities = self.residuals()
@@ -174,8 +179,3 @@ class Population:
 
     def __repr__(self) -> str:
         return f"<Population of {len(self)}>"
-
-
-def values_of(points: Population) -> Array:
-    """Return a row for each point: the objective, the nonlinear equalities, the inequalities."""
-    return np.concatenate([points.fun[:, None], *points.residuals(linear=False)], axis=1)

@@ -4,12 +4,11 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, Population, Repair, Search, Trial
-from hybridopt.geometry import Array
-from hybridopt.geometry.chart import Chart
-from hybridopt.geometry.linearization import Linearization
 from hybridopt.repair.sparse import SparseRepair
-from hybridopt.support.limits import HUGE
-from hybridopt.support.validation import component, integer
+from hybridopt.toolkit import HUGE, Array, Chart, Linearization, component, integer
+
+_RECENT = 10  # points for each free dimension that are looked through: more cost time
+_FITTED = 4  # likewise, the nearest that a plane is fitted to: more are steadier, and less local
 
 
 @attrs.frozen(kw_only=True)
@@ -29,7 +28,7 @@ class LinearizedRepair(Repair):
 
     def repair(self, context: Context, points: Array) -> Array:
         """Apply the linear repair."""
-        return self.linear.repair(context, points)
+        return context.use(self.linear).repair(context, points)
 
     def correct(self, context: Context, points: Population) -> Search[Population]:
         """Step from each infeasible point until it is feasible or stops getting closer."""
@@ -38,7 +37,7 @@ class LinearizedRepair(Repair):
         for _ in range(self.steps):
             if not len(moving) or not chart.dimension:
                 break
-            known = context.evaluated(10 * chart.dimension + 4 * len(points))
+            known = context.evaluated(_RECENT * chart.dimension + _FITTED * len(points))
             table = np.hstack(known.residuals(linear=False))
             usable = (np.abs(table) < HUGE).all(axis=1) & ~known.failed
             x, table = known.x[usable], table[usable]
@@ -57,7 +56,7 @@ def _newton_step(context: Context, chart: Chart, trial: Trial, known: Array, tab
     steps = chart.steps(trial.x, known)
     squares = np.einsum("ij,ij->i", steps, steps)
     order = squares.argsort(kind="stable")
-    nearest = order[squares[order] > 1e-28][: 4 * chart.dimension]
+    nearest = order[squares[order] > 1e-28][: _FITTED * chart.dimension]
     if not len(nearest) or np.abs(values).max() >= HUGE:
         return trial.x
     # A plane's error grows with the squared distance, so that is what divides each equation.

@@ -3,8 +3,7 @@
 import attrs
 
 from hybridopt.core import Context, Repair
-from hybridopt.geometry import Array
-from hybridopt.support.validation import flag
+from hybridopt.toolkit import Array, flag
 
 
 @attrs.frozen(kw_only=True)

@@ -5,7 +5,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from hybridopt.core import Context, Repair
-from hybridopt.geometry import Array, Polytope
+from hybridopt.geometry import Polytope
+from hybridopt.toolkit import Array
 
 _DRIFT = 1e-11  # a row missed by less than this share of its terms was only rounded
 

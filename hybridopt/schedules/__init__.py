@@ -3,5 +3,6 @@
 from hybridopt.schedules.adaptive import AdaptiveSchedule
 from hybridopt.schedules.global_then_local import GlobalThenLocal
 from hybridopt.schedules.memetic import Memetic
+from hybridopt.schedules.noisy import NoisySchedule
 
-__all__ = ["AdaptiveSchedule", "GlobalThenLocal", "Memetic"]
+__all__ = ["AdaptiveSchedule", "GlobalThenLocal", "Memetic", "NoisySchedule"]

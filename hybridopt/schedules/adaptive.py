@@ -5,179 +5,240 @@ from typing import Any
 
 import attrs
 
-from hybridopt.core import Context, GlobalSearch, LocalSearch, Schedule, Search, Stage, Trial
-from hybridopt.schedules.above_noise import run_with_noise
-from hybridopt.schedules.first_point import first_point
-from hybridopt.schedules.minima import Minima, near
-from hybridopt.support.validation import flag, number
+from hybridopt.core import Context, GlobalSearch, LocalSearch, Search, Stage, Trial
+from hybridopt.schedules.enumeration import Enumeration
+from hybridopt.schedules.first_point import StartingSchedule
+from hybridopt.schedules.restarts import Minima, descend, near
+from hybridopt.toolkit import automatic, flag, integer, number
 
-# Lengths are in gradients: `d + 1` evaluations, in `d` free dimensions.
-_UNBROKEN = 200  # the most that a local search runs without a pause
-_RESERVE = 100  # kept for the last polish
-_TURN = 10
-_WINDOW = 3  # over which a restart's pace is judged
-
-_CONSTRAINED = 5  # the allowance under nonlinear constraints, against that without
-_WHOLE = 2  # likewise with integers: more finds rare settings sooner, and takes more time
-_REPEAT = 3  # what each surplus repeat adds to a restart's charge: less time, fewer restarts
-_LAST_BATCHES = 15  # also kept for the last polish, up to a fifth of the budget
-_ABREAST = 8  # restarts in one batch: more waste fewer points on each, fewer end sooner
+_LONGEST_RESERVE = 100  # in units: more helps a slow last polish, and idles after a quick one
+_LAST_BATCHES = 15  # that are also kept for the last polish, with a batch size
+_LAST_BATCHES_PARTS = 5  # those are at most one of so many parts of the budget
+_FIRST_SHARE = 3  # global evaluations for each one that the first search gets while it leads
 
 
 @attrs.frozen(kw_only=True)
-class AdaptiveSchedule(Schedule):
-    """Starts locally, then gives the global search all but a dwindling local `allowance`.
+class AdaptiveSchedule(StartingSchedule):
+    """Starts with the local search, then gives most of the budget to the global search.
 
-    The first local search solves most smooth problems. If it has not converged after 200
-    evaluations for each free dimension, it goes on with a quarter of the evaluations until another
-    search overtakes it. The allowance goes to polishing each new best point, and otherwise to
-    restarts. A restart that finds a better minimum is free, and a `hopeless` one is dropped. The
-    larger allowance under nonlinear constraints or integers dwindles while restarts mostly find
-    known minima.
+    The first local search solves most smooth problems. After it, each turn goes to the first of
+    these that applies:
 
-    With a `batch_size`, restarts run side by side, and the global search fills any room left.
+    1. A small space is listed, once `listing_after` says so.
+    2. The first local search goes on with a quarter of the evaluations, while it still has the
+       best point and has not converged.
+    3. While the `allowance` lasts, the local search polishes a new best point. If there is none,
+       it restarts from a random point. A restart that finds a better minimum does not count
+       against the allowance, and a `hopeless` restart is stopped.
+    4. The global search runs.
 
-    On a noisy problem the local search runs only while its points differ by far more than the
-    noise. It restarts only if the noise is faint and the budget large, and never polishes.
+    With a `batch_size`, the global search fills any room that the others leave in a batch. Without
+    a global search, the allowance has no limit.
 
-    The stages are labelled `local`, `global`, `polish` and `restart`.
+    Lengths are in units of `d + 1` evaluations, for `d` free dimensions. The stages are labelled
+    `local`, `polish`, `restart`, `global` and `listing`.
 
     Args:
-        local_first: Whether to begin with a local search, from `x0` or else the region's centre.
+        local_first: Whether to begin with a local search.
         restarts: Whether to run the local search from random points.
         polish: Whether to run it from the global search's best points, the last one included.
         local_effort: The factor in `allowance`. Raise it where the objective is so slow that the
             local search's own time does not matter, and has few minima.
+        effort_factor: A second factor in `allowance`, for problems that suit populations less. The
+            automatic value is 5 with nonlinear constraints, or else 2 with integers, or else 1.
+        head_start: The length of global search that `allowance` assumes at the start.
+        longest_descent: The most that the first local search, or a restart, runs without a pause.
+        turn: The length of a turn. A polish begins with two turns.
+        reserve_share: The share of the budget that is kept for a last polish, up to a length of
+            100. With a `batch_size`, a few batches are kept in any case.
+        restart_window: The length over which a restart's pace is judged. The automatic value is 3,
+            or 9 with nonlinear constraints, where progress shows more seldom.
+        catch_up: A restart is stopped if it would need more than this many windows to catch up.
+        repeat_charge: While most restarts find known minima, each further repeat makes a restart
+            count this many times more against the allowance. The most is `2 * effort_factor - 1`.
+        restarts_abreast: The most restarts that run side by side in one batch.
+        listing_after: Once this share of a finite space has been evaluated, the schedule evaluates
+            all its other points. `None` turns this off. The automatic value is 0.5 if the budget
+            has room for every point and there is no noise.
     """
 
     local_first: bool = attrs.field(default=True, validator=flag)
     restarts: bool = attrs.field(default=True, validator=flag)
     polish: bool = attrs.field(default=True, validator=flag)
     local_effort: float = attrs.field(default=2.5, validator=number(0))
+    effort_factor: float = automatic(1.0, number(1))
+    head_start: float = attrs.field(default=150.0, validator=number(0))
+    longest_descent: float = attrs.field(default=200.0, validator=number(0, ends="()"))
+    turn: float = attrs.field(default=10.0, validator=number(0, ends="()"))
+    reserve_share: float = attrs.field(default=0.05, validator=number(0, 1, "[)"))
+    restart_window: float = automatic(3.0, number(0, ends="()"))
+    catch_up: float = attrs.field(default=10.0, validator=number(0))
+    repeat_charge: float = attrs.field(default=3.0, validator=number(0))
+    restarts_abreast: int = attrs.field(default=8, validator=integer(1))
+    listing_after: float | None = automatic(0.5, number(0, 1, optional=True))
 
     def run(
-        self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
+        self, context: Context, global_search: GlobalSearch | None, local_search: LocalSearch | None
     ) -> Search[None]:
         """Share the budget between the two searches."""
-        region = context.region
-        if not region.dimension:
-            yield from context.evaluate(region.center)
+        if not context.region.dimension:
+            yield from context.evaluate(context.region.center)
             return
-        if context.noisy:
-            first_search = local_search if self.local_first else None
-            yield from run_with_noise(context, global_search, first_search, self.restarts)
-            return
-        gradient, size = region.dimension + 1, context.batch_size
-        reserve = min(_RESERVE * gradient, context.remaining // 20)
-        reserve = max(reserve, min(_LAST_BATCHES * (size - 1), context.remaining // 5))
-        explorer = context.start_global(global_search)
-
-        def lead(*searches: Search[Any]) -> Search[tuple[list[Any], int]]:
-            """Run these, with the global search in the room left. Say also what they spent."""
-            before = context.used - explorer.used
-            results = yield from context.side_by_side(*searches, spare=[explorer])
-            return results, context.used - explorer.used - before
-
-        first = None
-        if self.local_first:
-            (start,), _ = yield from lead(first_point(context, region.center))
-            if not start.failed:
-                first = context.start_local(local_search, start)
-                yield from lead(first.advance(evaluations=_UNBROKEN * gradient))
-        latest, spent, minima = first, 0, Minima(context)
-
+        state = _State(context.resolve(self), context, global_search, local_search)
+        if self.local_first and local_search is not None:
+            (start,), _ = yield from state.lead(self._first_point(context))
+            yield from state.first_descent(start)
         while context.remaining:
-            best = context.best
-            context.record("global_share", explorer.used / max(context.used, 1))
-            holder = latest if _holds(context, latest, best) else None
-            closing = explorer.done or context.remaining <= reserve
-            due = closing or spent < self.allowance(context, explorer.used)
-            if holder is not None and not holder.done:
-                owed = holder is first and holder.used < _UNBROKEN * gradient + explorer.used / 3
-                if owed or due:
-                    _, cost = yield from lead(holder.advance(evaluations=_TURN * gradient))
-                    spent += 0 if owed else cost
-                    continue
-            if due and self.polish and holder is None and best is not None:
-                latest = context.start_local(local_search, best, name="polish")
-                _, cost = yield from lead(latest.advance(evaluations=2 * _TURN * gradient))
-                spent += cost
-            elif due and self.restarts and not closing:
-                count = min(size, _ABREAST)
-                restarts = [
-                    self._restart(context, local_search, best, minima) for _ in range(count)
-                ]
-                stages, cost = yield from lead(*restarts)
-                for stage in stages:
-                    found = stage.best
-                    minima.note(stage, best)
-                    if found is not None and _holds(context, stage, context.best):
-                        latest = stage
-                        if best is not None and _surpasses(context, found, best):
-                            continue
-                    if context.best is not None:  # Until a point works, only chance can find one.
-                        spent += max(cost // count, 1) * _charge(context, minima.surplus)
-            elif explorer.done:
-                return
+            context.record("global_share", state.explorer.used / max(context.used, 1))
+            if context.used >= state.listing_at:
+                yield from state.list_space()
+            elif local_search is not None and (yield from state.local_turn()):
+                continue
+            elif not state.explorer.done:
+                yield from state.global_turn()
+            elif state.listing_at < math.inf:
+                yield from state.list_space()
             else:
-                turn = min(_TURN * gradient, max(context.remaining - reserve, 1))
-                yield from explorer.advance(evaluations=turn)
+                return
 
     def allowance(self, context: Context, explored: int) -> float:
         """Return what polishing and restarts may spend while the global search spends `explored`.
 
-        It grows as a square root, so that restarts come early and then ever more seldom. With
-        nonlinear constraints or integers, which suit populations less, it is a few times as large.
+        It grows as a square root, so that restarts come early and then ever more seldom.
         """
-        gradient = context.region.dimension + 1
-        return (
-            self.local_effort * _boost(context) * math.sqrt(gradient * (explored + 150 * gradient))
-        )
+        unit = context.region.dimension + 1
+        effort = self.local_effort * context.resolve(self).effort_factor
+        return effort * math.sqrt(unit * (explored + self.head_start * unit))
 
     def hopeless(self, context: Context, old: Trial, new: Trial, rival: Trial) -> bool:
-        """Say whether to drop a restart that has lately gone from `old` to `new`.
+        """Say whether to stop a restart that has gone from `old` to `new` in its last window.
 
-        It is dropped if it has come to `rival`, or would need more than ten times as long again to
-        catch up with it. That is the best point, or a confirmed minimum that the restart is near.
+        It is stopped if it has come to `rival`, or is too slow to `catch_up` with it. The rival is
+        the best point, or a minimum that two searches have ended on and that the restart is near.
         """
         if context.better(new, rival) or old.feasible != new.feasible:
             return False
         if near(context, new, rival):
             return True
         if new.feasible:
-            return 10 * (old.fun - new.fun) <= new.fun - rival.fun
-        return 10 * (old.violation - new.violation) <= new.violation - rival.violation
+            return self.catch_up * (old.fun - new.fun) <= new.fun - rival.fun
+        return self.catch_up * (old.violation - new.violation) <= new.violation - rival.violation
 
-    def _restart(
-        self, context: Context, search: LocalSearch, rival: Trial | None, minima: Minima
-    ) -> Search[Stage]:
-        gradient = context.region.dimension + 1
-        # Between its feasible points, a search along curved constraints shows no progress.
-        window = _WINDOW * gradient * (3 if context.has_nonlinear else 1)
-        share = math.ceil(context.batch_size / _ABREAST)
-        old = yield from context.evaluate(context.region.sample(context.rng, 1)[0])
-        stage, judged = context.start_local(search, old, name="restart"), 0
-        while not (old.failed or stage.done) and stage.used < _UNBROKEN * gradient:
+
+class _State:
+    """One run of the schedule, with a method for each kind of turn.
+
+    Attributes:
+        explorer: The stage of the global search.
+        listing_at: The count of evaluations at which the space is listed.
+    """
+
+    def __init__(
+        self,
+        schedule: AdaptiveSchedule,
+        context: Context,
+        global_search: GlobalSearch | None,
+        local_search: LocalSearch | None,
+    ) -> None:
+        self._schedule, self._context, self._search = schedule, context, local_search
+        self._unit = unit = context.region.dimension + 1
+        self._turn, self._longest = schedule.turn * unit, schedule.longest_descent * unit
+        budget, self._alone = context.remaining, global_search is None
+        self._reserve = max(
+            min(_LONGEST_RESERVE * unit, int(schedule.reserve_share * budget)),
+            min(_LAST_BATCHES * (context.batch_size - 1), budget // _LAST_BATCHES_PARTS),
+        )
+        self.explorer, self._minima = context.start_global(global_search), Minima(context)
+        self._first: Stage | None = None
+        self._latest: Stage | None = None  # the last local search to have had the best point
+        self._spent = 0.0  # of the allowance
+        share, lattice = schedule.listing_after, context.region.lattice
+        self._points = None if share is None or lattice is None else lattice.points
+        self.listing_at = math.inf if self._points is None else (share or 0) * len(self._points)
+
+    def lead(self, *searches: Search[Any]) -> Search[tuple[list[Any], int]]:
+        """Run these, with the global search in the room left. Say also what they spent."""
+        context, explorer = self._context, self.explorer
+        before = context.used - explorer.used
+        results = yield from context.side_by_side(*searches, spare=[explorer])
+        return results, context.used - explorer.used - before
+
+    def first_descent(self, start: Trial) -> Search[None]:
+        if not start.failed:
+            self._first = self._latest = self._context.start_local(self._search, start)
+            yield from self.lead(self._first.advance(evaluations=self._longest))
+
+    def list_space(self) -> Search[None]:
+        assert self._points is not None
+        self.listing_at = math.inf
+        yield from self._context.start_global(Enumeration(self._points), name="listing").advance()
+
+    def global_turn(self) -> Search[None]:
+        context = self._context
+        room = min(context.remaining - self._reserve, self.listing_at - context.used)
+        yield from self.explorer.advance(evaluations=min(self._turn, max(room, 1)))
+
+    def local_turn(self) -> Search[bool]:
+        """Give the local search a turn if it is due one, and say whether it was."""
+        schedule, context, explorer = self._schedule, self._context, self.explorer
+        best = context.best
+        holder = self._latest if _holds(context, self._latest, best) else None
+        closing = explorer.done or context.remaining <= self._reserve
+        due = closing or self._spent < schedule.allowance(context, explorer.used)
+        if holder is not None and not holder.done:
+            granted = self._longest + explorer.used / _FIRST_SHARE
+            if (owed := holder is self._first and holder.used < granted) or due:
+                _, cost = yield from self.lead(holder.advance(evaluations=self._turn))
+                self._spent += 0 if owed else cost
+                return True
+        if due and schedule.polish and holder is None and best is not None:
+            self._latest = context.start_local(self._search, best, name="polish")
+            _, cost = yield from self.lead(self._latest.advance(evaluations=2 * self._turn))
+            self._spent += cost
+            return True
+        if due and schedule.restarts and (self._alone or not closing):
+            yield from self._restarts(best)
+            return True
+        return False
+
+    def _restarts(self, best: Trial | None) -> Search[None]:
+        schedule, context, minima = self._schedule, self._context, self._minima
+        count = min(context.batch_size, schedule.restarts_abreast)
+        stages, cost = yield from self.lead(*(self._restart(best) for _ in range(count)))
+        for stage in stages:
+            found = stage.best
+            minima.note(stage, best)
+            if found is not None and _holds(context, stage, context.best):
+                self._latest = stage
+                if best and context.better(found, best) and not near(context, found, best):
+                    continue
+            if context.best is not None:  # Until a point works, only chance can find one.
+                charge = 1 + schedule.repeat_charge * max(minima.surplus, 0)
+                self._spent += max(cost // count, 1) * min(charge, 2 * schedule.effort_factor - 1)
+
+    def _restart(self, rival: Trial | None) -> Search[Stage]:
+        schedule, context = self._schedule, self._context
+        share = math.ceil(context.batch_size / schedule.restarts_abreast)
+        old: Trial | None = None
+        judged = 0
+
+        def turn(stage: Stage) -> Search[bool]:
+            nonlocal old, judged
+            old = old or stage.best
             narrow = context.batch_size > 1 and not _holds(context, stage, context.best)
-            yield from stage.advance(evaluations=gradient, batch_size=share if narrow else None)
-            new = stage.best or old
-            known = minima.confirmed_near(new)
-            if known is not None and self.hopeless(context, new, new, known):
-                break
-            if stage.used >= judged + window:
-                if rival is not None and self.hopeless(context, old, new, rival):
-                    break
+            yield from stage.advance(evaluations=self._unit, batch_size=share if narrow else None)
+            new = stage.best
+            assert old is not None and new is not None
+            known = self._minima.confirmed_near(new)
+            if known is not None and schedule.hopeless(context, new, new, known):
+                return False
+            if stage.used >= judged + schedule.restart_window * self._unit:
+                if rival is not None and schedule.hopeless(context, old, new, rival):
+                    return False
                 old, judged = new, stage.used
-        return stage
+            return True
 
-
-def _boost(context: Context) -> int:
-    return _CONSTRAINED if context.has_nonlinear else _WHOLE if context.region.lattice else 1
-
-
-def _charge(context: Context, surplus: int) -> int:
-    """What an evaluation of a restart takes from the allowance, given the `Minima.surplus`."""
-    return min(1 + _REPEAT * max(surplus, 0), 2 * _boost(context) - 1)
+        return descend(context, self._search, None, self._longest, turn)
 
 
 def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:
@@ -186,7 +247,3 @@ def _holds(context: Context, stage: Stage | None, best: Trial | None) -> bool:
     if own is None or best is None:
         return False
     return own.index == best.index or not context.better(best, own)
-
-
-def _surpasses(context: Context, found: Trial, best: Trial) -> bool:
-    return context.better(found, best) and not near(context, found, best)

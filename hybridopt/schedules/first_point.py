@@ -1,38 +1,60 @@
 """A first point for a local search, even where the start fails."""
 
+import itertools
+
+import attrs
 import numpy as np
 
-from hybridopt.core import Context, Search, Trial
-from hybridopt.support.types import Array
+from hybridopt.core import Context, Schedule, Search, Trial
+from hybridopt.toolkit import Array, integer
 
 # The scaled sizes of boxes around a start that fails. The largest come first, since the
 # nearest point that works lies on the edge of where the model does.
 _SHARES = np.geomspace(0.3, 1e-7, 14)
-_ANYWHERE = 7  # points of the whole region after each sweep, lest the start be far off
-_SWEEPS = 12  # more find a narrower wedge that works; fewer leave more to the global search
+_ANYWHERE = 7  # points of the whole region after each round of boxes, lest the start be far off
 _REACH = 0.25  # of the points beside a start, in scaled units: that of a typical first step
 
 
-def first_point(context: Context, otherwise: Array) -> Search[Trial]:
-    """Evaluate the user's start, or `otherwise`. Near a user's start that fails, look for another.
+@attrs.frozen(kw_only=True)
+class StartingSchedule(Schedule):
+    """A schedule that may have to start a local search before any point is known.
 
-    A user's start is usually close to where the model works, while the bounds may be far wider.
+    Args:
+        start_from: Where such a local search starts if the problem has no `x0`: `"center"` or
+            `"random"`.
+        rescue_attempts: If `x0` fails, up to this many points are tried, mostly near it, to find
+            one that works. They are labelled `rescue`, and 0 turns them off.
     """
-    if not len(context.starts):
-        return (yield from _with_surroundings(context, otherwise))
-    trial = start = yield from _with_surroundings(context, context.starts[0])
-    region, shares = context.region, [*_SHARES, *[None] * _ANYWHERE] * _SWEEPS
-    for share in shares[: context.remaining // 2] if start.failed else ():
+
+    start_from: str = attrs.field(
+        default="center", validator=attrs.validators.in_(("center", "random"))
+    )
+    rescue_attempts: int = attrs.field(default=252, validator=integer(0))
+
+    def _first_point(self, context: Context) -> Search[Trial]:
+        given = bool(len(context.starts))
+        central = self.start_from == "center" and not given
+        x = context.region.center if central else context.initial_points(1)[0]
+        start = yield from _with_surroundings(context, x)
+        if not (start.failed and given):
+            return start
+        attempts = min(self.rescue_attempts, context.remaining // 2)
+        return (yield from _rescue(context.using(label="rescue"), start, attempts))
+
+
+def _rescue(context: Context, start: Trial, attempts: int) -> Search[Trial]:
+    """A user's start is usually close to where the model works, while the bounds may be wide."""
+    region = context.region
+    for share in itertools.islice(itertools.cycle([*_SHARES, *[None] * _ANYWHERE]), attempts):
         if share is None:
             x = region.sample(context.rng, 1)[0]
         else:
             lower = np.maximum(start.x - share * region.scale, region.lower)
             upper = np.minimum(start.x + share * region.scale, region.upper)
             x = context.rng.uniform(lower, upper)
-        trial = yield from context.evaluate(x)
-        if not trial.failed:
-            break
-    return start if trial.failed else trial
+        if not (trial := (yield from context.evaluate(x))).failed:
+            return trial
+    return start
 
 
 def _with_surroundings(context: Context, x: Array) -> Search[Trial]:

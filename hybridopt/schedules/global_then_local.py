@@ -2,13 +2,16 @@
 
 import attrs
 
-from hybridopt.core import Context, GlobalSearch, LocalSearch, Schedule, Search
-from hybridopt.support.validation import number
+from hybridopt.core import Context, GlobalSearch, LocalSearch, Search
+from hybridopt.schedules.first_point import StartingSchedule
+from hybridopt.toolkit import number
 
 
 @attrs.frozen(kw_only=True)
-class GlobalThenLocal(Schedule):
+class GlobalThenLocal(StartingSchedule):
     """Runs the global search, then the local search from its best point, as GA-SAHJ does.
+
+    If one search is `None`, the other runs once and may spend the whole budget.
 
     Args:
         global_share: The share of the budget at which the global search is stopped, if it has
@@ -16,15 +19,17 @@ class GlobalThenLocal(Schedule):
     """
 
     global_share: float = attrs.field(default=0.8, validator=number(0, 1, "(]"))
+    start_from: str = attrs.field(
+        default="random", validator=attrs.fields(StartingSchedule).start_from.validator
+    )
 
     def run(
-        self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
+        self, context: Context, global_search: GlobalSearch | None, local_search: LocalSearch | None
     ) -> Search[None]:
         """Run the two searches in turn."""
-        budget = max(int(self.global_share * context.remaining), 1)
-        stage = context.start_global(global_search, budget=budget)
+        share = 1.0 if local_search is None else self.global_share
+        stage = context.start_global(global_search, budget=max(int(share * context.remaining), 1))
         yield from stage.advance()
-        start = stage.best
-        if start is None:
-            start = yield from context.evaluate(context.initial_points(1)[0])
-        yield from context.start_local(local_search, start).advance()
+        if local_search is not None:
+            start = stage.best or (yield from self._first_point(context))
+            yield from context.start_local(local_search, start).advance()

@@ -12,7 +12,9 @@ from hybridopt.core import (
     Stage,
     Trial,
 )
-from hybridopt.support.validation import flag, integer, number
+from hybridopt.toolkit import flag, integer, number
+
+_PER_DIMENSION = 50  # evaluations of a local search by default: more converge, fewer leave more
 
 
 @attrs.define
@@ -56,14 +58,14 @@ class Memetic(Schedule):
             )
 
     def run(
-        self, context: Context, global_search: GlobalSearch, local_search: LocalSearch
+        self, context: Context, global_search: GlobalSearch | None, local_search: LocalSearch | None
     ) -> Search[None]:
         """Alternate between the two searches."""
-        budget = self.local_evaluations or 50 * max(context.region.dimension, 1)
+        budget = self.local_evaluations or _PER_DIMENSION * max(context.region.dimension, 1)
         explorer = context.start_global(global_search)
         learning = _Learning()
         polished = None
-        while not explorer.done and context.remaining:
+        while context.remaining and (polished is None or not explorer.done):
             reserve = min(budget, int(self.local_share * context.remaining))
             while not explorer.done and context.remaining > reserve:
                 yield from explorer.advance(
@@ -72,9 +74,7 @@ class Memetic(Schedule):
                 context.record("global_share", explorer.used / max(context.used, 1))
                 if learning.spent <= self.local_share * (learning.spent + explorer.used):
                     yield from self._learn(context, local_search, explorer, learning, budget)
-            start = explorer.best
-            if start is None:
-                start = yield from context.evaluate(context.initial_points(1)[0])
+            start = explorer.best or (yield from context.evaluate(context.initial_points(1)[0]))
             start = context.best_of(Population.of(start, *learning.found))
             if polished is None or context.better(start, polished):
                 stage = context.start_local(local_search, start)
@@ -88,7 +88,7 @@ class Memetic(Schedule):
     def _learn(
         self,
         context: Context,
-        local_search: LocalSearch,
+        local_search: LocalSearch | None,
         explorer: Stage,
         learning: _Learning,
         budget: int,

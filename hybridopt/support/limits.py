@@ -1,6 +1,7 @@
 """The largest numbers that the arithmetic takes, and the largest problem."""
 
-HUGE = 1e100  # below it, squares stay finite and models can be fitted
+HUGE = 1e100
+"""Below this size, squares stay finite and models can be fitted."""
 
 MAX_VARIABLES = 5_000
 MAX_ROWS = 10_000

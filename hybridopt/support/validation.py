@@ -46,7 +46,7 @@ def check_number(
     return result
 
 
-def check_component(name: str, value: object, protocol: type) -> None:
+def _check_component(name: str, value: object, protocol: type) -> None:
     """Raise unless `value` is an instance with the abstract methods of `protocol`."""
     if isinstance(value, type):
         raise TypeError(
@@ -66,6 +66,11 @@ def check_component(name: str, value: object, protocol: type) -> None:
             f"{name} needs a {protocol.__name__}, but {value!r} has no method "
             f"{' or '.join(missing)}. {cure}."
         )
+    if not required and not isinstance(value, protocol):
+        raise TypeError(
+            f"{name} needs a {protocol.__name__}, or an instance of your own subclass of it, not "
+            f"{value!r}."
+        )
 
 
 def _has(value: object, method: str) -> bool:
@@ -77,7 +82,7 @@ def _field(instance: object, attribute: Any) -> str:
 
 
 def integer(minimum: int, *, optional: bool = False) -> Validator:
-    """Validate an int field."""
+    """Return an attrs validator for an int of at least `minimum`, or `None` if `optional`."""
 
     def validate(instance: object, attribute: Any, value: object) -> None:
         if value is None and optional:
@@ -92,7 +97,10 @@ def integer(minimum: int, *, optional: bool = False) -> Validator:
 def number(
     low: float = -math.inf, high: float = math.inf, ends: str = "[]", *, optional: bool = False
 ) -> Validator:
-    """Validate a float field."""
+    """Return an attrs validator for a finite number from `low` to `high`, or `None` if `optional`.
+
+    `ends` says which limits are allowed, as in an interval: `"(]"` leaves out `low`.
+    """
 
     def validate(instance: object, attribute: Any, value: object) -> None:
         if value is not None or not optional:
@@ -102,30 +110,28 @@ def number(
 
 
 def flag(instance: object, attribute: Any, value: Any) -> None:
-    """Validate a bool field."""
+    """Check that an attrs field is `True` or `False`. Pass it as `validator=flag`."""
     if not isinstance(value, bool):
         raise TypeError(f"{_field(instance, attribute)} must be True or False, not {value!r}.")
 
 
-def component(protocol: type, *, optional: bool = False) -> Validator:
-    """Validate a field that holds another component."""
+def component(kind: type, *, optional: bool = False, several: bool = False) -> Validator:
+    """Return an attrs validator for a field that holds another component.
 
-    def validate(instance: object, attribute: Any, value: object) -> None:
-        if value is not None or not optional:
-            check_component(_field(instance, attribute), value, protocol)
+    Args:
+        kind: A protocol, such as `LocalSearch`, or a class that the value must be an instance of.
+        optional: Whether `None` is allowed.
+        several: Whether the field holds a sequence of one or more such components.
+    """
 
-    return validate
-
-
-def instance(kind: type) -> Validator:
-    """Validate a field that holds a `kind`, or an instance of a subclass."""
-
-    def validate(owner: object, attribute: Any, value: object) -> None:
-        check_component(_field(owner, attribute), value, kind)
-        if not isinstance(value, kind):
-            raise TypeError(
-                f"{_field(owner, attribute)} needs a {kind.__name__}, or an instance of your own "
-                f"subclass of it, not {value!r}."
-            )
+    def validate(instance: object, attribute: Any, value: Any) -> None:
+        name = _field(instance, attribute)
+        if several:
+            if not value:
+                raise ValueError(f"{name} is empty. Give at least one {kind.__name__}.")
+            for position, each in enumerate(value):
+                _check_component(f"{name}[{position}]", each, kind)
+        elif value is not None or not optional:
+            _check_component(name, value, kind)
 
     return validate

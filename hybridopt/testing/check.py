@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from hybridopt.combinators import Screened
 from hybridopt.core import Context, Search
-from hybridopt.global_search import DifferentialEvolution, GeneticAlgorithm, Screened
+from hybridopt.global_search import DifferentialEvolution, GeneticAlgorithm
 from hybridopt.handlers import FeasibilityRules, StochasticRanking
 from hybridopt.hybrid import Hybrid
 from hybridopt.local_search import HookeJeeves, ModelSearch
@@ -19,7 +20,7 @@ from hybridopt.records import Result
 from hybridopt.repair import ProjectionRepair
 from hybridopt.schedules import GlobalThenLocal
 from hybridopt.statement import Problem
-from hybridopt.support.notices import describe, warn
+from hybridopt.support.notices import describe, warn, without_advice
 from hybridopt.support.validation import check_integer
 from hybridopt.testing import contracts, suspicions
 from hybridopt.testing.harness import ConformanceError, Watch, problems
@@ -75,12 +76,13 @@ _KINDS = {
 }
 
 
+@without_advice()  # The small problems leave many parts unused.
 def check_component(component: object, *, max_evaluations: int = 200) -> None:
     """Try a component of any kind on a few small problems, and raise if it breaks a rule.
 
-    Every component must run without error on each problem, start every generator with
-    `yield from`, draw random numbers from `context.rng` alone, keep no state between runs, and
-    take the same course when it is traced. Besides that,
+    Every component must run without error on each problem, return arrays of the right shape,
+    start every generator with `yield from`, draw random numbers from `context.rng` alone, keep no
+    state between runs, and take the same course when it is traced. Besides that,
 
     - a global search publishes its population;
     - a local search returns a `Trial` that is no worse than its start;

@@ -8,8 +8,8 @@ import numpy as np
 
 from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Array, Polytope
-from hybridopt.models.protocol import predict
 from hybridopt.testing.harness import ConformanceError
+from hybridopt.toolkit import predict
 
 _OFF_THE_EQUALITIES = 1e-7
 

@@ -124,7 +124,12 @@ class Watch:
 
     def within(self, host: Hybrid) -> Hybrid:
         """Return a hybrid that runs the search under the handler and repair of `host`."""
-        return attrs.evolve(host, global_search=self, local_search=None)
+        return Hybrid(
+            global_search=self,
+            local_search=None,
+            constraint_handler=host.constraint_handler,
+            repair=host.repair,
+        )
 
     def check_started(self) -> None:
         """Raise if a generator was made and never run."""

@@ -78,7 +78,7 @@ def _bowl(x: Array) -> float:
 
 @attrs.frozen
 class _Benefactor:
-    """Finds an excellent point after each of a search's generations, and may hand it over."""
+    """After each of a search's generations, hands it an excellent point, or finds a poor one."""
 
     search: GlobalSearch
     generous: bool
@@ -91,7 +91,8 @@ class _Benefactor:
             if stage.done or stage.population is None:
                 return
             self.published.append(stage.population.x.tobytes())
-            gift = yield from context.evaluate(0.3 + 1e-6 * context.rng.normal(size=3))
+            place = 0.3 if self.generous else -0.9
+            gift = yield from context.evaluate(place + 1e-6 * context.rng.normal(size=3))
             if self.generous and len(stage.population):
                 stage.write_back(gift)
 
@@ -103,6 +104,6 @@ def ignores_write_back(search: Any, budget: int) -> bool:
         benefactor = _Benefactor(search, generous)
         hybrid = Hybrid(global_search=benefactor, local_search=None)
         history = hybrid.minimize(problem, max_evaluations=budget, seed=0).history
-        courses.append((benefactor.published, history.x.tobytes()))
+        courses.append((benefactor.published, history.x[history.stage != "global"].tobytes()))
     # Two generations cannot tell: a search may hand on what it was given only after the next.
     return len(courses[0][0]) > 2 and courses[0] == courses[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hybridopt as ho
-from hybridopt.global_search.regression.surface import Regressions
+from hybridopt.global_search.cma.regression.surface import Regressions
 from tests.seeds import succeeds
 
 BOX = [(-5, 5)] * 3

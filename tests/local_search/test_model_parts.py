@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import hybridopt as ho
-from hybridopt.local_search.model.updated.secants import Secants
+from hybridopt.local_search.trust_region.quasi_newton.secants import Secants
 from tests.helpers import Recorder
 
 UPDATED = ho.ModelSearch(max_dimension=1, fallback=None)
@@ -54,7 +54,7 @@ def test_wrong_parts_are_named():
         def propose(self, problem):
             return 1.0
 
-    with pytest.raises(ValueError, match=r"Scalar\.propose must return a step"):
+    with pytest.raises(ValueError, match=r"Scalar\.propose must return an array of shape"):
         solve(CIRCLE, ho.ModelSearch(step=Scalar()))
     with pytest.raises(TypeError, match="step needs a CompositeStep"):
         ho.ModelSearch(step=ho.RadiusRule())

@@ -92,6 +92,20 @@ class IntegerPoints:
             within[within] = coupling.judge(activity, x[grid.columns], x)[0] == 0
         return points, within
 
+    @staticmethod
+    def short_pairs(moves: Array, count: int) -> Array:
+        """Return the `count` shortest sums and differences of two rows."""
+        gram = moves @ moves.T
+        first, second = np.triu_indices(len(moves), 1)
+        apart, inner = gram[first, first] + gram[second, second], 2 * gram[first, second]
+        lengths = np.concatenate([apart - inner, apart + inner])
+        # Among equals, neighbours in the list go first, so that every move gets some partners.
+        signs, chosen = np.divmod(
+            np.lexsort((np.tile(second - first, 2), lengths))[:count], len(first) or 1
+        )
+        pairs: Array = moves[first[chosen]] + (2 * signs - 1)[:, None] * moves[second[chosen]]
+        return pairs
+
     @cached_property
     def points(self) -> Array | None:
         """Every whole point as a row, or `None` if there are too many to list."""
@@ -220,19 +234,5 @@ class IntegerPoints:
     def _long_steps(self) -> GreedyRepair:
         basis = self.moves[:, self._grid.columns]
         basis = basis[basis[:, self._tied].any(axis=1)]
-        moves = np.vstack([basis, short_pairs(basis, _MOST_PAIRS)])
+        moves = np.vstack([basis, self.short_pairs(basis, _MOST_PAIRS)])
         return GreedyRepair(self._grid, self._coupling, self._system.scale, moves)
-
-
-def short_pairs(moves: Array, count: int) -> Array:
-    """Return the `count` shortest sums and differences of two rows."""
-    gram = moves @ moves.T
-    first, second = np.triu_indices(len(moves), 1)
-    apart, inner = gram[first, first] + gram[second, second], 2 * gram[first, second]
-    lengths = np.concatenate([apart - inner, apart + inner])
-    # Among equals, those that are near in the list first, so that every move gets some partners.
-    signs, chosen = np.divmod(
-        np.lexsort((np.tile(second - first, 2), lengths))[:count], len(first) or 1
-    )
-    pairs: Array = moves[first[chosen]] + (2 * signs - 1)[:, None] * moves[second[chosen]]
-    return pairs

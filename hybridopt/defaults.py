@@ -1,0 +1,202 @@
+"""Every choice that is made for the user before a run. `docs/default.md` has the same table."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+from hybridopt.combinators import Portfolio
+from hybridopt.core import Schedule
+from hybridopt.core.automatic import is_automatic, plain
+from hybridopt.driver.options import default_budget
+from hybridopt.global_search import CMAES, DifferentialEvolution, RegressionSearch, Relinking
+from hybridopt.local_search import HookeJeeves, LatticeSearch, ModelSearch
+from hybridopt.models import LeastChangeModel
+from hybridopt.schedules import AdaptiveSchedule, GlobalThenLocal, NoisySchedule
+from hybridopt.statement import Problem
+from hybridopt.support.frozen import altered, is_frozen
+
+T = TypeVar("T")
+
+_DIAGONAL_ABOVE = 100  # free dimensions, above which a full covariance costs too much time
+_NO_FITTING = 55  # the dimension from which fitting takes more time than it saves evaluations
+_FITTING_FALL = 7  # the power by which its budget falls towards there: evaluations against time
+_SLICES = 3  # whole points that show how many continuous variables are free: more cost time
+_CONSTRAINED_EFFORT = 5.0  # of the local search under nonlinear constraints, against that without
+_INTEGER_EFFORT = 2.0  # likewise with integers: more finds rare settings sooner, and takes time
+_CONSTRAINED_WINDOW = 9.0  # between its feasible points, such a restart shows no progress
+
+
+class Call(NamedTuple):
+    """What the choices may depend on. `owner` is the part that holds the one being resolved."""
+
+    problem: Problem
+    max_evaluations: int
+    batch_size: int
+    owner: object = None
+
+    @classmethod
+    def of(cls, problem: Problem, max_evaluations: int | None, batch_size: int | None) -> "Call":
+        """Fill in the defaults of `Hybrid.minimize`."""
+        return cls(problem, max_evaluations or default_budget(problem.region), batch_size or 1)
+
+    @property
+    def integers(self) -> bool:
+        return self.problem.region.lattice is not None
+
+
+def schedule_of(hybrid: Any, call: Call) -> Schedule:
+    """Choose `Hybrid.schedule`."""
+    if hybrid.global_search is None or hybrid.local_search is None:
+        return GlobalThenLocal()
+    return NoisySchedule() if call.problem.noisy else AdaptiveSchedule()
+
+
+def _searches(portfolio: Portfolio, call: Call) -> object:
+    return (RegressionSearch(),) if call.problem.noisy else plain(portfolio.searches)
+
+
+def _relinking(portfolio: Portfolio, call: Call) -> object:
+    wanted = portfolio.relinking == "auto" or is_automatic(portfolio.searches)
+    return Relinking() if wanted and call.integers and not call.problem.noisy else False
+
+
+def _fill_batches(search: Any, call: Call) -> object:
+    return call.batch_size > 1 and search.population_size is None
+
+
+def _diagonal(search: object, call: Call) -> object:
+    return call.problem.region.dimension > _DIAGONAL_ABOVE
+
+
+def _widening(search: RegressionSearch, call: Call) -> object:
+    """Rounding would hide from a narrower step the whole values that a sample has tried."""
+    return 1.0 if call.integers else plain(search.widening)
+
+
+def _batch(search: object, call: Call) -> object:
+    return call.batch_size > 1
+
+
+def _lattice(search: ModelSearch, call: Call) -> object:
+    return LatticeSearch() if call.integers and not isinstance(call.owner, LatticeSearch) else None
+
+
+def _quasi_newton_after(search: ModelSearch, call: Call) -> object:
+    """Fit for 250 evaluations a variable at 25 free dimensions, 8 at 40, and none from 55 on."""
+    region = call.problem.region
+    size = region.dimension
+    if region.lattice and (search.lattice or isinstance(call.owner, LatticeSearch)):
+        size = min(size, int(np.count_nonzero(~region.lattice.integers)))
+        if _fitted(size) < call.max_evaluations:  # Held integers may fix continuous variables too.
+            points = region.sample(np.random.default_rng(0), _SLICES)
+            size = max(region.lattice.slice(x).dimension for x in points)
+    if search.max_dimension is not None:
+        return None if size <= search.max_dimension else 0
+    return _fitted(size) if _fitted(size) < call.max_evaluations else None
+
+
+def _fitted(size: int) -> int:
+    return math.ceil((size + 1) * max((_NO_FITTING / max(size, 1)) ** _FITTING_FALL - 1, 0.0))
+
+
+def _unless_within_model_search(part: object) -> Callable[[object, Call], object]:
+    """Within a `ModelSearch`, `None` stands for that search, or for its model."""
+    return lambda search, call: None if isinstance(call.owner, ModelSearch) else part
+
+
+def _effort_factor(schedule: object, call: Call) -> object:
+    if call.problem.nonlinear:
+        return _CONSTRAINED_EFFORT
+    return _INTEGER_EFFORT if call.integers else 1.0
+
+
+def _restart_window(schedule: AdaptiveSchedule, call: Call) -> object:
+    return _CONSTRAINED_WINDOW if call.problem.nonlinear else plain(schedule.restart_window)
+
+
+def _listing_after(schedule: AdaptiveSchedule, call: Call) -> object:
+    lattice = call.problem._space.region.lattice
+    points = None if lattice is None or call.problem.noisy else lattice.points
+    small = points is not None and len(points) <= call.max_evaluations
+    return plain(schedule.listing_after) if small else None
+
+
+class _Rule(NamedTuple):
+    kinds: type | tuple[type, ...]
+    choose: Callable[[Any, Call], object]
+
+
+# By the name of the setting. These apply to a value that is automatic...
+_AUTOMATIC = {
+    "searches": _Rule(Portfolio, _searches),
+    "widening": _Rule(RegressionSearch, _widening),
+    "batch": _Rule((ModelSearch, HookeJeeves), _batch),
+    "lattice": _Rule(ModelSearch, _lattice),
+    "quasi_newton_after": _Rule(ModelSearch, _quasi_newton_after),
+    "effort_factor": _Rule(AdaptiveSchedule, _effort_factor),
+    "restart_window": _Rule(AdaptiveSchedule, _restart_window),
+    "listing_after": _Rule(AdaptiveSchedule, _listing_after),
+}
+# ...and these to one that is None or "auto".
+_UNSET = {
+    "relinking": _Rule(Portfolio, _relinking),
+    "fill_batches": _Rule((CMAES, RegressionSearch, DifferentialEvolution), _fill_batches),
+    "diagonal": _Rule((CMAES, RegressionSearch), _diagonal),
+    "continuous": _Rule(LatticeSearch, _unless_within_model_search(HookeJeeves())),
+    "model": _Rule(LatticeSearch, _unless_within_model_search(LeastChangeModel())),
+}
+
+
+def resolve(part: T, call: Call) -> T:
+    """Return `part` with every open choice made, in it and in the parts that it holds.
+
+    A part with nothing to choose is returned itself. So is one that is not a frozen attrs class,
+    since a copy would not share its state.
+    """
+    if type(part) in (tuple, list):
+        members: Any = part
+        resolved = type(members)(resolve(each, call) for each in members)
+        return part if all(a is b for a, b in zip(members, resolved, strict=True)) else resolved
+    if not is_frozen(part := plain(part)):
+        return part
+    changes, within = {}, call._replace(owner=part)
+    for field in attrs.fields(type(part)):  # type: ignore[arg-type]
+        written = getattr(part, field.name, None)
+        value = resolve(_chosen(part, field, written, call), within) if field.repr else written
+        if value is not written:
+            changes[field.name] = value
+    return altered(part, **changes) if changes else part
+
+
+def _chosen(part: object, field: Any, value: object, call: Call) -> object:
+    if is_automatic(value) and (own := field.metadata.get("rule")):
+        return own(part, call)
+    unset = value is None or (isinstance(value, str) and value == "auto")
+    rules = _AUTOMATIC if is_automatic(value) else _UNSET if unset else {}
+    rule = rules.get(field.name)
+    return rule.choose(part, call) if rule and isinstance(part, rule.kinds) else plain(value)
+
+
+def resolver(call: Call) -> Callable[[Any], Any]:
+    """Return `resolve` for one run, quick enough to be called for each step of a search."""
+    last: dict[type, tuple[object, object]] = {}
+
+    def resolved(part: object) -> object:
+        if (pair := last.get(type(part))) is None or pair[0] is not part:
+            pair = last[type(part)] = part, resolve(part, call)
+        return pair[1]
+
+    return resolved
+
+
+def editable(owner: T) -> T:
+    """Return an equivalent of `owner` in which one of its automatic values is about to be edited.
+
+    The edited value counts as written. Other choices that depend on that are fixed here first.
+    """
+    if isinstance(owner, Portfolio) and is_automatic(owner.searches) and owner.relinking is None:
+        return altered(owner, relinking="auto")
+    return owner

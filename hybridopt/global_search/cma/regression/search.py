@@ -1,0 +1,93 @@
+"""A search for noisy problems, which compares fits to many draws and never two single ones."""
+
+import math
+
+import attrs
+
+from hybridopt.core import Context, Search
+from hybridopt.global_search.cma.regression.descent import Descent
+from hybridopt.global_search.cma.regression.distribution import Distribution
+from hybridopt.global_search.cma.strategy import EvolutionStrategy
+from hybridopt.toolkit import Array, automatic, flag, number
+
+_CORRECTIONS = 6  # of one point onto exact constraints: more meet a tighter tolerance
+_CORRECTING = 0.1  # the share of evaluations for them: a later recommendation against a better one
+
+
+@attrs.frozen(kw_only=True)
+class RegressionSearch(EvolutionStrategy):
+    """CMA-ES in which quadratic regressions on the recent draws rank each generation.
+
+    It is the default global search on a noisy problem. Each generation draws twice at the
+    estimated minimum, and in opposite pairs around it. The pairs are kept so wide that the centre
+    beats most of them. Of several windows and sets of terms, the fit with the least leave-one-out
+    error ranks them; where it misses by more than the noise explains, the draws do. The search
+    recommends the average of its latest means, moved onto the limits that the fit rests on.
+
+    Nonlinear constraints are fitted like the objective, and priced by an augmented Lagrangian:
+    the constraint handler has no say.
+
+    Args:
+        population_size: The samples in a generation, besides the two at the centre. Default: about
+            `4 + 2.4 log(d)` in `d` free dimensions.
+        restarts: Whether, once the best descent has stalled, half the evaluations go to new ones.
+        widening: How many times as far the samples lie as the steps that the mean takes, where
+            the noise is loud. The automatic value is 2, or 1 on a problem with integers.
+        regression: Whether to fit at all, or else rank by the draws.
+        averaging: Whether to recommend an average of means, or else the last.
+        patience: The evaluations for each free dimension before a descent may count as stalled.
+    """
+
+    widening: float = automatic(2.0, number(1))
+    regression: bool = attrs.field(default=True, validator=flag)
+    averaging: bool = attrs.field(default=True, validator=flag)
+    patience: float = attrs.field(default=200.0, validator=number(0))
+
+    def explore(self, context: Context) -> Search[None]:
+        """Refine the best descent, and try others beside it once it has stalled."""
+        region = context.region
+        if not region.dimension:
+            yield from context.publish((yield from context.evaluate_batch(region.center[None])))
+            return
+        patience = self.patience * (region.dimension + 1)
+        leader = self._descent(context, context.starts[0] if len(context.starts) else region.center)
+        yield from self._refine(context, leader, patience if self.restarts else math.inf)
+        while self.restarts and self._has_room(context):
+            rival = self._descent(context, region.sample(context.rng, 1)[0])
+            while self._has_room(context) and not rival.is_over(patience / 2):
+                yield from rival.generation()
+            if rival.beats(leader):
+                leader = rival
+                yield from self._recommend(context, leader)
+            yield from self._refine(context, leader, leader.used + rival.used)
+
+    def _refine(self, context: Context, descent: Descent, least: float) -> Search[None]:
+        """Run the best descent until it has converged, or has spent `least` and stalled."""
+        while self._has_room(context) and not descent.is_over(least):
+            yield from descent.generation()
+            yield from self._recommend(context, descent)
+
+    def _recommend(self, context: Context, descent: Descent) -> Search[None]:
+        """Recommend the centre. Near constraints without noise, first correct it onto them."""
+        if descent.near_exact_limits:
+            last = descent.converged or not self._has_room(context, _CORRECTIONS)
+            if not last and descent.corrections > _CORRECTING * descent.used:
+                return
+            if not (yield from descent.correct(min(_CORRECTIONS, context.remaining - 1))):
+                return
+        if descent.archive is not None:
+            context.recommend(descent.center)
+
+    def _has_room(self, context: Context, more: int = 0) -> bool:
+        """A broken generation teaches nothing, and a larger budget could not be resumed from it."""
+        return context.remaining > self.generation_size(context) + 2 + more or not context.used
+
+    def generation_size(self, context: Context) -> int:
+        """Return how many samples a generation has, besides the two at the centre."""
+        size = self.population_size or 2 * int(2.6 + 1.2 * math.log(context.region.dimension))
+        return self._filled(context, size + 2) - 2
+
+    def _descent(self, context: Context, start: Array) -> Descent:
+        plan, deviation = context.resolve(self), self._first_step_size(context)
+        shape = plan.widening, self.generation_size(context), bool(plan.diagonal)
+        return Descent(context, start, Distribution(context.region, start, deviation, *shape), self)
