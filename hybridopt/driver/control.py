@@ -79,15 +79,8 @@ class Control(contextlib.AbstractContextManager["Control"]):
             solver, problem, seed, warm, cache=options.cache, batch_size=options.batch_size
         )
         if file.run is not None:
-            run = recognise(
-                file,
-                run,
-                problem,
-                call,
-                lambda x, fun: Evaluator(problem).told(x[None], [fun])[0],
-                resume=options.resume,
-                verify=options.verify,
-            )
+            told, resume = Evaluator(problem).completed, options.resume
+            run = recognise(file, run, problem, call, told, resume=resume, verify=options.verify)
         outdated = run["release"] != (file.run or run).get("release")
         loop, revised = restore(file, new_loop, until, options.resume == "replay", outdated)
         if file.run is None:

@@ -62,20 +62,18 @@ class Evaluator:
                 math.nan if entry is None else _number(f"tell: entry {position}", entry)
                 for position, entry in enumerate(entries)
             ]
-        outcomes = []
-        for x, entry in zip(rows, entries, strict=True):
-            try:
-                outcomes.append(self._completed(x, entry))
-            except self._skipped as error:
-                outcomes.append(failure(error))
-        return outcomes
+        return [self.completed(x, entry) for x, entry in zip(rows, entries, strict=True)]
 
-    def _completed(self, x: Array, entry: Any) -> Outcome:
-        if self._simulation is None:
-            return entry, self._values(x[None] if self._vectorized else x, entry), None
-        if entry is None or (isinstance(entry, float | np.floating) and math.isnan(entry)):
-            return math.nan, None, None
-        return self._from_output(entry)
+    def completed(self, x: Array, entry: Any) -> Outcome:
+        """Return the outcome at a point whose value, or simulation's output, was told."""
+        try:
+            if self._simulation is None:
+                return entry, self._values(x[None] if self._vectorized else x, entry), None
+            if entry is None or (isinstance(entry, float | np.floating) and math.isnan(entry)):
+                return math.nan, None, None
+            return self._from_output(entry)
+        except self._skipped as error:
+            return failure(error)
 
     def _own(self, argument: Any) -> Any:
         """Return what one function gets of a point, or of the simulation's output."""

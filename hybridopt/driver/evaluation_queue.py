@@ -26,12 +26,10 @@ class EvaluationQueue:
     def __init__(self, problem: Problem, cache: bool, space: Space | None = None) -> None:
         self.log = Log(problem, space)
         self.points: list[Array] = []
-        self._coded: list[Array] = []
         self.start = 0
         self.save: Callable[[int, Record], None] | None = None
         self._cache = Cache(self.log) if cache and not problem.noisy else None
-        self._request = Request((), (), ())
-        self._rows: list[int] = []  # where each of `points` stands in the request
+        self._entries: list[tuple[Array, bool, int]] = []  # each point as the log takes it
         self._arrived: dict[int, Outcome] = {}  # by position, until the log takes them
 
     def load(self, records: Iterable[Record]) -> None:
@@ -50,11 +48,10 @@ class EvaluationQueue:
         cache = self._cache
         self.start = start = new = self.log.count
         points: list[Array] = []
-        rows: list[int] = []
         indices: list[int] = []
-        self._request, self._coded, self._rows = request, points, rows
-        for x in request.points:
-            if indices and not points and len(indices) == request.lead:
+        self._entries = []
+        for row, x in enumerate(request.points):
+            if row and not points and row == request.lead:
                 break
             index = new if cache is None else cache.place(x, points)
             if index == new:
@@ -63,7 +60,7 @@ class EvaluationQueue:
                         cache.forget(1)
                     break
                 points.append(x)
-                rows.append(len(indices))
+                self._entries.append((x, request.inside[row], request.stages[row]))
                 new += 1
             indices.append(index)
         request.spent = new - start
@@ -88,20 +85,19 @@ class EvaluationQueue:
 
     def record(self, position: int, outcome: Outcome) -> None:
         """Take the outcome of `points[position]`. The log keeps the batch's order regardless."""
-        log, request, arrived = self.log, self._request, self._arrived
+        log, arrived = self.log, self._arrived
         arrived[position] = outcome  # first, so that `abandon` finds it if it cannot be saved
         if self.save is not None:
             log.check(outcome[1])
             self.save(self.start + position, self._record_of(position, outcome))
         while (position := log.count - self.start) in arrived:
             fun, values, error = arrived[position]
-            x, given, row = self._coded[position], self.points[position], self._rows[position]
-            log.append(x, request.inside[row], request.stages[row], fun, values, given)
+            log.append(*self._entries[position], fun, values, self.points[position])
             log.first_error = log.first_error or error
             del arrived[position]
 
     def _record_of(self, position: int, outcome: Outcome) -> Record:
-        label = list(self.log.stage_codes)[self._request.stages[self._rows[position]]]
+        label = list(self.log.stage_codes)[self._entries[position][-1]]
         return Record(self.points[position], label, outcome)
 
     def abandon(self) -> None:

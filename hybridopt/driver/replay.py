@@ -49,23 +49,20 @@ def restore(
         if loop.noise is None:
             break
     if until == last.until:  # With another budget, a schedule is expected to take another course.
-        _report_divergence(file, loop.log.count, count, strict, outdated)
+        reason = (
+            f"could not be replayed: after {loop.log.count} of its {count} evaluations the search "
+            f"took another course. {_OUTDATED if outdated else _CHANGED}"
+        )
+        if strict and not outdated:
+            cure = f'To keep all {count} and go on from the best, pass resume="continue".'
+            raise file.refusal(f"{reason} {cure}")
+        tell = warn if outdated else _logger.warning
+        tell(f"The checkpoint {file.path} {reason} Going on from its points.")
     _logger.info("Starting afresh from the %d evaluations in %s.", count, file.path)
     loop = new_loop()
     loop.queue.load(records_of(file.segments))
     loop.start_segment(len(file.segments), until)
     return loop, True
-
-
-def _report_divergence(file: Checkpoint, at: int, count: int, strict: bool, outdated: bool) -> None:
-    reason = f"could not be replayed: after {at} of its {count} evaluations the search took "
-    reason += "another course. " + (_OUTDATED if outdated else _CHANGED)
-    if strict and not outdated:
-        raise file.refusal(
-            f'{reason} To keep all {count} and go on from the best, pass resume="continue".'
-        )
-    tell = warn if outdated else _logger.warning
-    tell(f"The checkpoint {file.path} {reason} Going on from its points.")
 
 
 def _replay(loop: RunLoop, segment: RunSegment) -> bool:

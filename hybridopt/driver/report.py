@@ -9,7 +9,7 @@ import numpy as np
 
 from hybridopt.driver import diagnostics
 from hybridopt.driver.loop import RunLoop
-from hybridopt.driver.noise.report import account, standing
+from hybridopt.driver.noise.candidates import standing
 from hybridopt.records import Result, Status, Traces
 from hybridopt.records.estimate import Estimate
 from hybridopt.records.history import history_of
@@ -42,7 +42,7 @@ def result_of(loop: RunLoop, status: Status, target: float | None) -> Result:
     if log.best is None:
         words = _all_failed(log) if log.count else " No point was evaluated."
     elif log.problem.noisy:
-        words = account(log, found)
+        words = _account(log, found)
         doubt = diagnostics.runaway(log, log.best) if target is None else None
     elif found.feasible:
         doubt = diagnostics.runaway(log, log.best) if target is None or missed else None
@@ -85,6 +85,21 @@ def _best_point(log: Log) -> tuple[Array, Estimate]:
     i = log.best or 0
     fun, violation, feasible = log.fun.item(i), log.violation.item(i), log.feasible.item(i)
     return log.given[i].copy(), Estimate(fun, 0.0, log.constraints[i], violation, feasible, 1, 0)
+
+
+def _account(log: Log, found: Estimate) -> str:
+    """Say what the estimate rests on, and which constraints it misses."""
+    if not found.draws and found.failures:
+        return f" All {found.failures} fresh draws at x failed."
+    if not found.draws:
+        return " No fresh draw has been made at x, so its value is unknown."
+    words = f" The value is the mean of {found.draws} fresh draw{'s' * (found.draws > 1)} at x"
+    words += f"; {found.failures} more failed." if found.failures else "."
+    if found.draws > 1 and not found.standard_error:
+        words += " No repeated draw has differed, but rare events may have gone unseen."
+    if not found.feasible:
+        words += f" They miss {diagnostics.misses(log, found.constraints, found.violation)}."
+    return words
 
 
 def _all_failed(log: Log) -> str:

@@ -37,9 +37,7 @@ class Log:
     def __init__(self, problem: Problem, space: Space | None = None) -> None:
         self.problem, self.space, self.naming = problem, space or problem._space, problem._naming
         region = self.region = self.space.region
-        self._nonlinear = problem.nonlinear
-        self._tolerance = problem.tolerance
-        self.has_nonlinear = bool(self._nonlinear)
+        self.has_nonlinear = bool(problem.nonlinear)
         # An absolute tolerance alone would pass anything on a row in tiny units.
         tolerance = problem.tolerance * np.minimum(region.row_scale, 1.0)
         self.linear_rows = Rows(region.row_lower, region.row_upper, tolerance)
@@ -91,10 +89,9 @@ class Log:
         return self.region.contains(x) and not self._fraction(x)
 
     def _fraction(self, x: Array) -> float:
-        lattice = self.region.lattice
-        return (
-            0.0 if lattice is None else float(np.abs(lattice.snap(x) - x)[lattice.integers].max())
-        )
+        if (lattice := self.region.lattice) is None:
+            return 0.0
+        return float(np.abs(lattice.snap(x) - x)[lattice.integers].max())
 
     def stage_code(self, label: str) -> int:
         """Return the number that stands for `label` in `stage`."""
@@ -157,10 +154,8 @@ class Log:
             if self.violation[index] < math.inf:
                 on_region = index not in self.off_region
                 self.feasible[index] = on_region and rows.judge(self.constraints[index])[1]
-                key = (
-                    0.0 if self.feasible[index] else self.violation.item(index),
-                    self.fun.item(index),
-                )
+                shortfall = 0.0 if self.feasible[index] else self.violation.item(index)
+                key = shortfall, self.fun.item(index)
                 if 0 <= index < newest and key < self._best:
                     self._best = key
                     self.improvements.append(index)
@@ -203,9 +198,7 @@ class Log:
         if self.has_nonlinear:
             violation, feasible = self._store_constraints(index, values)
         if not inside:
-            worst, tolerable = self._region_rows.judge(
-                np.concatenate([self.region.matrix.dot(x), x])
-            )
+            worst, tolerable = self._region_rows.judge(np.append(self.region.matrix.dot(x), x))
             fraction = self._fraction(x)
             violation = max(violation, worst, fraction)
             if fraction or not tolerable:
@@ -257,8 +250,8 @@ class Log:
         return self.nonlinear_rows.judge(row)
 
     def _check_sizes(self, sizes: tuple[int, ...]) -> None:
-        for position, (constraint, size) in enumerate(zip(self._nonlinear, sizes, strict=True)):
-            label = label_of(constraint, position)
+        for position, constraint in enumerate(self.problem.nonlinear):
+            size, label = sizes[position], label_of(constraint, position)
             if self.sizes is not None and size != self.sizes[position]:
                 raise ValueError(
                     f"{label} returned {size} values, but {self.sizes[position]} before. "
@@ -271,21 +264,15 @@ class Log:
                 )
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
-        lower, upper, tolerance = [], [], []
-        for constraint, size in zip(self._nonlinear, sizes, strict=True):
-            own = constraint.tolerance
-            lower.append(np.broadcast_to(constraint.lower, size))
-            upper.append(np.broadcast_to(constraint.upper, size))
-            tolerance.append(np.full(size, self._tolerance if own is None else float(own)))
-        self.nonlinear_rows = Rows(*map(np.concatenate, (lower, upper, tolerance)))
-        self.constraints = np.full((len(self.fun), sum(sizes)), np.nan)
-        self.sizes = sizes
-        if isinstance(self._tolerance, DefaultTolerance):
-            default = np.repeat([each.tolerance is None for each in self._nonlinear], sizes)
-            problem = self.problem
-            self._scaler = ToleranceScaler(
-                self.nonlinear_rows, default, problem.region.scale, problem._survey
-            )
+        problem, pairs = self.problem, list(zip(self.problem.nonlinear, sizes, strict=True))
+        lower = np.concatenate([np.broadcast_to(each.lower, size) for each, size in pairs])
+        upper = np.concatenate([np.broadcast_to(each.upper, size) for each, size in pairs])
+        own = np.repeat(np.array([each.tolerance for each, _ in pairs], dtype=np.float64), sizes)
+        default = np.isnan(own)  # where the constraint's is None
+        rows = self.nonlinear_rows = Rows(lower, upper, np.where(default, problem.tolerance, own))
+        self.constraints, self.sizes = np.full((len(self.fun), sum(sizes)), np.nan), sizes
+        if isinstance(problem.tolerance, DefaultTolerance):
+            self._scaler = ToleranceScaler(rows, default, problem.region.scale, problem._survey)
             self.nonlinear_rows = self._scaler.rows
 
     def _grow(self) -> None:

@@ -135,7 +135,11 @@ class Traces(Mapping[str, Trace]):
             raise ValueError("There are no traces to plot. The run needs trace=True.")
         if ax is not None and len(traces) > 1:
             raise ValueError(f"Name the one trace to draw on ax: {', '.join(traces)}.")
-        panels = [ax] if ax is not None else _new_panels(len(traces))
+        panels = [ax]
+        if ax is None:
+            pyplot = require("matplotlib.pyplot", "study")
+            figure = pyplot.figure(figsize=(8.5, 1.5 + 1.6 * len(traces)), layout="constrained")
+            panels = figure.subplots(len(traces), sharex=True, squeeze=False)[:, 0]
         labels = list(dict.fromkeys(self._recorder.labels))
         for panel, (name, trace) in zip(panels, traces.items(), strict=True):
             _draw(panel, name, trace, labels)
@@ -174,12 +178,6 @@ def scale_for(values: Array) -> str:
     if not len(values) or values.min() < 0 or 2 * np.count_nonzero(values) < len(values):
         return "linear"
     return "log" if values.max() > _DECADES * values[values > 0].min() else "linear"
-
-
-def _new_panels(count: int) -> list[Any]:
-    pyplot = require("matplotlib.pyplot", "study")
-    figure = pyplot.figure(figsize=(8.5, 1.5 + 1.6 * count), layout="constrained")
-    return list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
 def _draw(ax: Any, name: str, trace: Trace, labels: list[str]) -> None:

@@ -1,14 +1,35 @@
-"""The evaluated point that looks best, once single draws are smoothed by their neighbours."""
+"""The point that a noisy run would return: the recommended one, or else one that looks best."""
 
 import math
 
 import numpy as np
 
+from hybridopt.records.estimate import Estimate, draws_at, estimate
 from hybridopt.records.log import Log
-from hybridopt.support.types import Indices
+from hybridopt.support.types import Array, Indices
 
 _LOWEST = _LATEST = 100  # points that are judged: more cost time, fewer may miss the best
 _RECENT = 20_000  # points among which their neighbours are sought; likewise
+
+
+def standing(log: Log, *, ended: bool) -> tuple[Array, Estimate]:
+    """Return the point in the user's units, with an estimate from draws made after it was chosen.
+
+    Until the latest recommendation has a draw, the one before it stands. Without any, the point is
+    chosen from the evaluations, and has no estimate.
+    """
+    for since, x in reversed(log.recommendations[-2:]):
+        if len(draws := draws_at(log, x, since)):
+            return log.given[draws[0]].copy(), estimate(log, draws)
+    nothing = estimate(log, np.empty(0, dtype=np.intp))
+    if log.recommendations:
+        return log.space.decode(log.recommendations[-1][1]).copy(), nothing
+    index = smoothed_best(log) if ended else log.best
+    if index is None:
+        return log.given[0].copy(), nothing
+    return log.given[index].copy(), nothing._replace(
+        feasible=nothing.feasible and log.inside.item(index)
+    )
 
 
 def smoothed_best(log: Log) -> int | None:

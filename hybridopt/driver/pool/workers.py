@@ -69,29 +69,25 @@ class WorkerPool(Pool):
         self._workers: list[_Worker] = []
 
     def run(self, jobs: Jobs, done: Done, more: More) -> None:
+        waiting, workers = collections.deque(jobs.items()), self._workers
         try:
-            self._run(jobs, done, more)
+            while True:
+                if not more():
+                    waiting.clear()
+                for worker in workers:
+                    if waiting and worker.job is _IDLE and worker.take(*waiting[0], self._timeout):
+                        waiting.popleft()
+                if not (unfinished := len(waiting) + sum(worker.busy for worker in workers)):
+                    return
+                while len(workers) < min(self._count, unfinished):
+                    workers.append(_Worker(self._parcel, self._environment))
+                multiprocessing.connection.wait([worker.pipe for worker in workers], POLL_SECONDS)
+                for worker in list(workers):
+                    self._collect(worker, done)
         finally:  # After Ctrl-C, what has finished is kept.
-            for worker in [each for each in self._workers if each.busy]:
+            for worker in [each for each in workers if each.busy]:
                 with contextlib.suppress(BaseException):
                     self._collect(worker, done)
-
-    def _run(self, jobs: Jobs, done: Done, more: More) -> None:
-        waiting, workers = collections.deque(jobs.items()), self._workers
-        while True:
-            if not more():
-                waiting.clear()
-            for worker in workers:
-                if waiting and worker.job is _IDLE and worker.take(*waiting[0], self._timeout):
-                    waiting.popleft()
-            unfinished = len(waiting) + sum(worker.busy for worker in workers)
-            if not unfinished:
-                return
-            while len(workers) < min(self._count, unfinished):
-                workers.append(_Worker(self._parcel, self._environment))
-            multiprocessing.connection.wait([worker.pipe for worker in workers], POLL_SECONDS)
-            for worker in list(workers):
-                self._collect(worker, done)
 
     def _collect(self, worker: "_Worker", done: Done) -> None:
         job, busy = worker.job, worker.busy
@@ -106,9 +102,8 @@ class WorkerPool(Pool):
         if answer is not None and busy:
             done(job, answer.value)
         elif answer is not None and job is _STARTING and answer.value is not None:
-            raise RuntimeError(
-                f"A worker process could not start: {answer.value}"
-            ) from answer.value
+            cause = answer.value
+            raise RuntimeError(f"A worker process could not start: {cause}") from cause
 
     def close(self) -> None:
         for worker in self._workers:
