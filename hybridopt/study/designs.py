@@ -1,6 +1,5 @@
 """Families of solvers made by changing one base hybrid."""
 
-import difflib
 import itertools
 import re
 from collections.abc import Iterable, Mapping
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from hybridopt.persistence.recognition.settings import digest, settings_of
+from hybridopt.study.paths import by_first_name, check_name, identity, parts, value_at, with_parts
 
 _Solver = TypeVar("_Solver")
 _LONGEST_LABEL = 80
@@ -85,16 +84,6 @@ def describe(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
-def settable(owner: object) -> dict[str, str]:
-    """Return the attribute behind each name that a path may use."""
-    kind = type(owner)
-    return {f.alias: f.name for f in attrs.fields(kind) if f.init} if attrs.has(kind) else {}
-
-
-def _identity(value: object) -> str:
-    return digest(settings_of(value, by_identity=True))
-
-
 def _has_no_repr(value: object) -> bool:
     return repr(value) == object.__repr__(value)
 
@@ -105,15 +94,13 @@ def _variant(
     levels: Mapping[str, Mapping[str, Any]],
     own: Mapping[str, str],
 ) -> tuple[str, _Solver]:
-    solver = base
-    for path in sorted(change, key=lambda path: path.count(".")):
-        solver = _replace(solver, path.split("."), levels[path][change[path]], path)
+    solver = _changed(base, {path: levels[path][label] for path, label in change.items()})
     short = {path: _shortest(path, levels) for path in levels}
-    parts = [
+    words = [
         f"no {short[path]}" if label == "None" else f"{short[path]}={label}"
         for path, label in change.items()
     ]
-    name = VariantName(", ".join(parts) or "base")
+    name = VariantName(", ".join(words) or "base")
     name.levels = {short[path]: label for path, label in {**own, **change}.items()}
     name.base = {short[path]: label for path, label in own.items()}
     name.paths = {short[path]: path for path in levels}
@@ -121,53 +108,43 @@ def _variant(
 
 
 def _shortest(path: str, paths: Iterable[str]) -> str:
-    """Return the last part of a path, or all of it if another path ends alike."""
-    last = path.rpartition(".")[2]
-    return last if sum(other.rpartition(".")[2] == last for other in paths) == 1 else path
+    """Return the first of these that no other path ends in: the last name, the list, or all."""
+    tails = (re.search(pattern, path) for pattern in (r"[^.]+(\.\d+)*$", r"[^.]+\.\d+\..*"))
+    names = (tail[0] for tail in tails if tail)
+    return next((e for e in names if sum(f".{p}".endswith(f".{e}") for p in paths) == 1), path)
 
 
-def _replace(owner: Any, names: list[str], value: Any, path: str) -> Any:
-    name, *rest = names
-    kind = type(owner)
-    if not attrs.has(kind):
-        found = "None" if owner is None else f"a {kind.__name__}, which is not an attrs class"
-        raise ValueError(
-            f"Cannot set {path!r}: the owner of {name!r} is {found}. List whole components instead."
-        )
-    fields = settable(owner)
-    if name not in fields:
-        close = difflib.get_close_matches(name, fields, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(fields)}."
-        raise ValueError(f"Cannot set {path!r}: {kind.__name__} has no field {name!r}. {hint}")
-    if rest:
-        value = _replace(getattr(owner, fields[name]), rest, value, path)
-    return attrs.evolve(owner, **{name: value})
+def _changed(owner: Any, values: Mapping[str, Any], prefix: str = "") -> Any:
+    """Return `owner` with a value at each path. A component is set before its own settings."""
+    new = {}
+    for name, below in by_first_name(values).items():
+        check_name("set", prefix + name, [owner])
+        new[name] = _changed(values.get(name, parts(owner)[name]), below, f"{prefix}{name}.")
+    return with_parts(owner, new, values)
 
 
 def _levels(
     base: object, factors: Mapping[str, Iterable[Any]]
 ) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
     """Return each factor's values by label, and the label of the base's own value."""
-    if not isinstance(factors, Mapping) or not factors:
+    if not isinstance(factors, Mapping) or {isinstance(path, str) for path in factors} != {True}:
         raise ValueError('factors must map fields to values, as in {"global_search": [None]}.')
     levels, own = {}, {}
     for path, given in factors.items():
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise TypeError(f"The values of {path!r} must be in a list: write [{given!r}].")
         values = list(given.values() if isinstance(given, Mapping) else given)
-        digests = [_identity(value) for value in values]
+        digests = [identity(value) for value in values]
         if not values or len(set(digests)) < len(values):
             raise ValueError(f"{path!r} needs at least one value, and no value twice.")
-        current = base
-        for name in path.split("."):
-            current = getattr(current, name, None)
-        if _identity(current) not in digests:
-            digests.append(_identity(current))
+        current = value_at(base, path)
+        if identity(current) not in digests:
+            digests.append(identity(current))
         labels = labels_of([*values, current][: len(digests)])
         if isinstance(given, Mapping):
             labels = _numbered([*map(str, given), *labels[len(values) :]])
         levels[path] = dict(zip(labels, values, strict=False))
-        own[path] = labels[digests.index(_identity(current))]
+        own[path] = labels[digests.index(identity(current))]
     return levels, own
 
 
@@ -175,15 +152,17 @@ def labels_of(values: list[Any]) -> list[str]:
     """Name components by class, adding the fields that tell those of one class apart."""
     labels = []
     for value in values:
-        kind = type(value)
-        twins = [other for other in values if type(other) is kind]
-        if attrs.has(kind):
+        kind = value.__class__  # which is that of the underlying value, for an automatic one
+        twins = [other for other in values if other.__class__ is kind]
+        if identity(value) == "auto":
+            label = "auto"
+        elif attrs.has(kind):
             columns = {f.name: [getattr(t, f.name) for t in twins] for f in attrs.fields(kind)}
             position = [twin is value for twin in twins].index(True)
             settings = ", ".join(
                 f"{name}={labels_of(column)[position]}"
                 for name, column in columns.items()
-                if len(set(map(_identity, column))) > 1
+                if len(set(map(identity, column))) > 1
             )
             label = f"{kind.__name__}({settings})" if settings else kind.__name__
         elif _has_no_repr(value) and len(twins) == 1:
@@ -193,7 +172,7 @@ def labels_of(values: list[Any]) -> list[str]:
         else:
             label = " ".join(describe(value).rpartition("<locals>.")[2].split())
         labels.append(label if len(label) <= _LONGEST_LABEL else kind.__name__)
-    digests = [_identity(value) for value in values]
+    digests = [identity(value) for value in values]
     distinct = dict(zip(digests, labels, strict=True))
     numbered = dict(zip(distinct, _numbered(list(distinct.values())), strict=True))
     return [numbered[each] for each in digests]

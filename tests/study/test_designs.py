@@ -77,3 +77,57 @@ def test_factors_survive_merging_saving_and_loading(tmp_path):
 def test_bad_factors(factors, message):
     with pytest.raises((TypeError, ValueError), match=message):
         one_at_a_time(BASE, factors)
+
+
+FIRST, SECOND = "global_search.searches.0", "global_search.searches.1"
+WHOLE = ho.Problem(sum, [(0, 50)] * 4, integrality=[1] * 4)
+
+
+def test_a_path_reaches_into_a_list_and_leaves_the_other_choices_automatic():
+    base = ho.Hybrid()
+    design = grid(base, {f"{FIRST}.population_size": [8, 20]})
+    assert list(design) == ["population_size=8", "population_size=20"]
+    assert design["population_size=20"] == base
+    plan, usual = (each.resolve(WHOLE) for each in (design["population_size=8"], base))
+    assert plan.global_search.searches[0].population_size == 8
+    assert grid(plan, {f"{FIRST}.population_size": [20]})["population_size=20"] == usual
+
+
+def test_short_names_of_paths_into_lists():
+    factors = {
+        f"{FIRST}.population_size": [8],
+        f"{SECOND}.population_size": [9],
+        FIRST: [None],
+        SECOND: [ho.RandomSearch()],
+    }
+    design = one_at_a_time(ho.Hybrid(), factors)
+    assert list(design)[1:] == [
+        *("searches.0.population_size=8", "searches.1.population_size=9"),
+        *("no searches.0", "searches.1=RandomSearch"),
+    ]
+    assert design["no searches.0"].global_search.searches == ho.Portfolio().searches[1:]
+    assert next(iter(design)).paths["searches.1"] == SECOND
+
+
+def test_a_written_value_is_a_level_apart_from_the_automatic_one():
+    factors = {
+        "schedule": ["auto", ho.AdaptiveSchedule(), ho.AdaptiveSchedule(polish=False)],
+        "schedule.restarts": [True],
+        "local_search.batch": [False],
+    }
+    design = one_at_a_time(ho.Hybrid(), factors)
+    assert design == {
+        "base": ho.Hybrid(),
+        "schedule=AdaptiveSchedule(polish=True)": ho.Hybrid(schedule=ho.AdaptiveSchedule()),
+        "schedule=AdaptiveSchedule(polish=False)": ho.Hybrid(schedule=factors["schedule"][2]),
+        "batch=False": ho.Hybrid(local_search=ho.ModelSearch(batch=False)),
+    }
+    assert next(iter(design)).base == {"schedule": "auto", "restarts": "True", "batch": "auto"}
+    written = ho.Hybrid(schedule=ho.GlobalThenLocal())
+    assert grid(written, {"schedule": ["auto"]}) == {"schedule=auto": ho.Hybrid()}
+
+
+@pytest.mark.parametrize("position", ["2", "-1", "first"])
+def test_a_wrong_position_is_named(position):
+    with pytest.raises(ValueError, match=f"no position '{position}'. Its positions are: 0, 1"):
+        grid(ho.Hybrid(), {f"global_search.searches.{position}.population_size": [8]})

@@ -1,3 +1,4 @@
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
@@ -152,3 +153,20 @@ def test_ctrl_c_hands_over_the_runs_of_every_batch():
     results = caught.value.results
     assert sorted((run.x[0], run.seed) for run in results.runs) == sorted(MADE[:25])
     assert "base" in results.solvers
+
+
+def test_a_path_reaches_into_a_list():
+    path, options = (
+        "global_search.searches.0.population_size",
+        {"max_evaluations": 2, "max_runs": 12},
+    )
+    with warnings.catch_warnings(action="ignore"):
+        space = {path: ho.Discrete([6, 7]), "local_search.batch": ho.Choice([True])}
+        rows = tune(ho.Hybrid(), space, dip("dip", 0.3), **options).candidates
+    assert {(row[path], row["local_search.batch"]) for row in rows} == {
+        (20, "auto"),
+        (6, True),
+        (7, True),
+    }
+    with pytest.raises(ValueError, match="no position '5'"):
+        tune(ho.Hybrid(), {path.replace("0", "5"): ho.Integer(5, 9)}, dip("dip", 0.3), **options)

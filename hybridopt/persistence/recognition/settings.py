@@ -4,7 +4,6 @@ import ast
 import enum
 import functools
 import hashlib
-import importlib.metadata
 import inspect
 import json
 import numbers
@@ -18,6 +17,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybridopt.core.automatic import is_automatic, plain
 from hybridopt.statement import Problem
 from hybridopt.statement.problem import DefaultTolerance
 
@@ -30,13 +30,9 @@ _LONGEST = 50  # a longer collection is saved as one digest
 _DEEPEST = 5  # objects within objects that declare no fields, as another library's may be
 
 
-@functools.cache
 def release() -> str:
-    """Return the version of this package, which is unknown for a copy that is not installed."""
-    try:
-        return importlib.metadata.version("hybridopt")
-    except importlib.metadata.PackageNotFoundError:
-        return "unknown"
+    """Return the version of this package."""
+    return str(sys.modules["hybridopt"].__version__)
 
 
 def digest(value: object) -> str:
@@ -105,7 +101,7 @@ def parts_of(root: object, *, by_identity: bool = False) -> Iterator[tuple[str, 
     """Yield the path, the label and the value of each setting."""
 
     def walk(path: str, value: Any, above: tuple[int, ...], depth: int) -> Iterator[Any]:
-        label, parts = _split(value)
+        label, parts = _split(value := plain(value))
         opaque = inspect.isroutine(value) or inspect.isclass(value) or parts is None
         if by_identity and opaque:
             label += f" {id(getattr(value, '__func__', value))}"
@@ -155,7 +151,11 @@ def _split(value: Any) -> tuple[str, dict[str, Any] | None]:
         attrs.has(kind) or hasattr(value, "__dict__") or fields_of(value)
     ):
         return kind.__name__, None
-    return kind.__name__, _dotted(fields_of(value))
+    fields = fields_of(value)
+    for field in attrs.fields(kind) if attrs.has(kind) else ():
+        if field.metadata.get("automatic"):  # a path of its own, which earlier releases lack
+            fields[f"{field.name} is automatic"] = is_automatic(fields[field.name])
+    return kind.__name__, _dotted(fields)
 
 
 def _dotted(parts: dict[str, Any]) -> dict[str, Any]:

@@ -3,27 +3,13 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from scipy import stats
 
-from hybridopt.driver.caller import Caller
-from hybridopt.persistence.recognition import probes, settings
-from hybridopt.statement import Problem
 from hybridopt.study.running.record import ProblemInfo, RunRecord
 from hybridopt.support.notices import warn
 
-_FIRST_DRAWS = 5  # for each run: more tell copies from chance in coarser noise, and each is a call
+FIRST_DRAWS = 5  # for each run: more tell copies from chance in coarser noise, and each is a call
 _CHANCE = 1e-4  # of as many equal draws from independent noise: false alarms against missed copies
-
-
-def first_draws(problem: Problem, timeout: float | None) -> list[str]:
-    """Return digests of a few draws at a point that depends on the problem alone."""
-    space = problem._declared
-    x = space.decode(space.region.sample(np.random.default_rng(0), 1)[0])
-    with Caller(problem, "skip", timeout) as caller:
-        return [
-            settings.digest_of_arrays(probes.flat(caller.outcome(x))) for _ in range(_FIRST_DRAWS)
-        ]
 
 
 def warn_of_repeated_noise(problems: Mapping[str, ProblemInfo], runs: Sequence[RunRecord]) -> None:
@@ -49,5 +35,5 @@ def _copies(draws: list[tuple[str, ...]]) -> int:
     distinct = set(draws)
     ties = [a == b for each in distinct for a, b in itertools.combinations(each, 2)]
     tie = (sum(ties) + 1) / (len(ties) + 2)  # Laplace's estimate that two draws are equal
-    copies, repeat = len(draws) - len(distinct), min(len(distinct) * tie**_FIRST_DRAWS, 1)
+    copies, repeat = len(draws) - len(distinct), min(len(distinct) * tie**FIRST_DRAWS, 1)
     return copies if copies and stats.binom.sf(copies - 1, len(draws) - 1, repeat) < _CHANCE else 0

@@ -11,7 +11,7 @@ import re
 import time
 import traceback
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,20 +23,23 @@ from hybridopt.driver.budgeted import BudgetedProblem, Stop
 from hybridopt.driver.caller import Caller
 from hybridopt.hybrid import Hybrid
 from hybridopt.persistence.recognition import code, probes, settings
-from hybridopt.records import History, Trace
+from hybridopt.records import History, Result, Trace
 from hybridopt.records.history import history_of
 from hybridopt.statement import Problem
+from hybridopt.study.designs import describe
 from hybridopt.study.peers.tolerances import as_judged
 from hybridopt.study.running.judging import judge, returned_point
-from hybridopt.study.running.noise import first_draws
+from hybridopt.study.running.noise import FIRST_DRAWS
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
 from hybridopt.support.frozen import altered
 from hybridopt.support.notices import without_advice
 from hybridopt.support.types import Array
+from hybridopt.unused import unused_parts
 
 _OFF_LINEAR = 1e-9
-_CHUNK = 4096
+_CHUNK = 4096  # points that are checked at once: speed against memory
+_MOST_NUMBERS = 10**6  # of a history that is searched for probes: rare choices against memory
 _SURVEYED = 3  # points, outside the budget, that give the size of a constraint in tiny units
 _MOST_TRACED = 200  # values of one name and stage: more would swell the folder and not show
 
@@ -59,37 +62,23 @@ class Task:
 
     def run(self, problem: Problem, solver: Any) -> RunRecord:
         """Make the run. An error in it gives a failed record."""
-        start = time.perf_counter()
-        counter = traces = returned = drawn = None
+        start, counter = time.perf_counter(), None
+        extras: dict[str, Any] = {}
+        checks: dict[str, Any] = {}
         try:
             if problem.noisy and self.copied:
-                drawn = first_draws(problem, self.timeout)
-            if problem.nonlinear:
-                problem = altered(
-                    problem, _survey=functools.partial(_survey, problem, self.timeout)
-                )
-            if self.random_start:
-                rng = np.random.default_rng([self.seed, zlib.crc32(self.problem.encode())])
-                space = problem._declared
-                problem = altered(
-                    problem, x0=read_only(space.decode(space.region.sample(rng, 1)[0]))
-                )
+                rows = _evaluated(problem, self.timeout, [*_sample(problem, 0, 1)] * FIRST_DRAWS)
+                checks["first_draws"] = [settings.digest_of_arrays(row) for row in rows]
+            problem = self._posed(problem)
             if isinstance(solver, Hybrid):
-                keywords: dict[str, Any] = {"timeout": self.timeout} if self.timeout else {}
-                keywords |= {"trace": True} if self.trace else {}
-                with without_advice():  # The study gives it once, for all its runs.
-                    result = solver.minimize(
-                        problem,
-                        max_evaluations=self.max_evaluations,
-                        seed=self.seed,
-                        target=self.stop_at,
-                        on_error=self.on_error,
-                        **keywords,
-                    )
+                result = self._minimize(problem, solver)
                 history, message, returned = result.history, result.message, result.x
+                extras["plan"] = describe(result.hybrid)
+                extras["unused"] = unused_parts(result, problem, self.max_evaluations)
                 if self.trace:
-                    traces = {name: _thinned(each) for name, each in result.traces.items()}
+                    extras["traces"] = {k: _thinned(each) for k, each in result.traces.items()}
             else:
+                message, returned = "", None
                 with (
                     Caller(problem, self.on_error, self.timeout) as caller,
                     contextlib.suppress(Stop),
@@ -97,17 +86,31 @@ class Task:
                     counter = BudgetedProblem(problem, caller, self.max_evaluations, self.stop_at)
                     told = as_judged(counter.counted_problem(), counter.log)
                     returned = solver(told, self.max_evaluations, self.seed)
-                history, message = history_of(counter.log), ""  # type: ignore[union-attr]
+                history = history_of(counter.log)  # type: ignore[union-attr]
             record = self._record(problem, history, message)
             if problem.noisy and not record.failed:
                 record = self._judged(record, problem, history, returned)
         except (Exception, SystemExit) as error:
             so_far = getattr(getattr(error, "result", None), "nfev", 0)
             record = self.failure(_explain(error), counter.log.count if counter else so_far)
-        checks = {**record.checks, "first_draws": drawn} if drawn else record.checks
-        return attrs.evolve(
-            record, traces=traces, checks=checks, seconds=time.perf_counter() - start
-        )
+        seconds = time.perf_counter() - start
+        return attrs.evolve(record, **extras, checks={**record.checks, **checks}, seconds=seconds)
+
+    def _posed(self, problem: Problem) -> Problem:
+        """Return the problem with this run's start, and with the study's scale of constraints."""
+        if problem.nonlinear:
+            problem = altered(problem, _survey=functools.partial(_survey, problem, self.timeout))
+        if self.random_start:
+            x0 = _sample(problem, [self.seed, zlib.crc32(self.problem.encode())], 1)[0]
+            problem = altered(problem, x0=read_only(x0))
+        return problem
+
+    def _minimize(self, problem: Problem, solver: Hybrid) -> Result:
+        keywords: dict[str, Any] = {"timeout": self.timeout} if self.timeout else {}
+        keywords |= {"trace": True} if self.trace else {}
+        keywords |= {"seed": self.seed, "target": self.stop_at, "on_error": self.on_error}
+        with without_advice():  # The study gives it once, for all its runs.
+            return solver.minimize(problem, max_evaluations=self.max_evaluations, **keywords)
 
     def failure(self, reason: str, nfev: int = 0) -> RunRecord:
         """Return the record of this run having failed."""
@@ -173,13 +176,10 @@ class Task:
             for i in np.argsort(first)
         }
         sound = np.flatnonzero(np.isfinite(history.violation))
-        chosen = probes.pick(
-            problem, history.x[sound], history.fun[sound], int(sound.searchsorted(best))
-        )
-        saved = [
-            [history.x[i].tolist(), [history.fun.item(i), *history.constraints[i].tolist()]]
-            for i in sound[chosen]
-        ]
+        some = np.union1d(sound[:: history.x.size // _MOST_NUMBERS + 1], best)
+        points, rows = history.x[some], np.c_[history.fun[some], history.constraints[some]]
+        chosen = probes.pick(problem, points, rows[:, 0], int(some.searchsorted(best)))
+        saved = [[points[i].tolist(), rows[i].tolist()] for i in chosen]
         failures, skipped = len(history) - len(sound), history._first_error
         checks = self._checks(losses=failures > 0, errors=skipped is not None)
         if failures:
@@ -242,12 +242,20 @@ def _processor() -> str:
     return f"{name} {os.environ.get('OPENBLAS_CORETYPE', '')}".strip()
 
 
+def _sample(problem: Problem, seed: int | list[int], count: int) -> Array:
+    space = problem._declared
+    return space.decode(space.region.sample(np.random.default_rng(seed), count))
+
+
+def _evaluated(problem: Problem, timeout: float | None, points: Iterable[Array]) -> list[Array]:
+    """Return the values at some points, outside the budget."""
+    with Caller(problem, "skip", timeout) as caller:
+        return [probes.flat(caller.outcome(x)) for x in points]
+
+
 def _survey(problem: Problem, timeout: float | None) -> tuple[Array, Array]:
     """Return a few points that depend on the problem alone, and its constraints' values there."""
-    space = problem._declared
-    points = space.decode(space.region.sample(np.random.default_rng(0), _SURVEYED))
-    with Caller(problem, "skip", timeout) as caller:
-        rows = [probes.flat(caller.outcome(x)) for x in points]
+    rows = _evaluated(problem, timeout, points := _sample(problem, 0, _SURVEYED))
     sound = [i for i, row in enumerate(rows) if np.isfinite(row).all()]
     return points[sound], np.array([rows[i][1:] for i in sound])
 

@@ -1,15 +1,13 @@
 """The settings that a tuning may vary, and the solver that a draw from them makes."""
 
-import difflib
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import attrs
 
 from hybridopt.statement.variables import Choice, Discrete, Integer, Real, Variable
-from hybridopt.study.designs import settable
+from hybridopt.study.paths import by_first_name, check_name, parts, value_at, with_parts
 
 _DECADES = 1e3  # the ratio of a Real's limits from which it is searched by its logarithm
 
@@ -23,17 +21,9 @@ def check_space(space: object, owners: list[Any], prefix: str = "") -> None:
             'space must map paths to variables, as in {"local_search.shrink": Real(0.1, 0.9)}, '
             f"not {space!r:.200}."
         )
-    for name, (variable, below) in _by_field(space).items():
-        path = prefix + name
-        values = [getattr(each, settable(each)[name]) for each in owners if name in settable(each)]
-        if not values:
-            known = list(dict.fromkeys(field for each in owners for field in settable(each)))
-            classes = dict.fromkeys(type(each).__name__ for each in owners if each is not None)
-            kinds = " or ".join(classes) or "None"
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(known)}."
-            hint = hint if known else "Only the fields of an attrs class can be tuned."
-            raise ValueError(f"Cannot tune {path!r}: {kinds} has no field {name!r}. {hint}")
+    for name, below in by_first_name(space).items():
+        check_name("tune", path := prefix + name, owners)
+        variable, values = space.get(name), [parts(e)[name] for e in owners if name in parts(e)]
         if name in space:
             _check_variable(path, variable)
         if isinstance(variable, Choice):
@@ -72,12 +62,12 @@ class Draw:
 
         The `branch` keeps the settings that come with one option apart from those of another.
         """
-        fields, changes = settable(owner), {}
-        for name, (variable, below) in _by_field(space).items():
+        fields, changes = parts(owner), {}
+        for name, below in by_first_name(space).items():
             if name not in fields:
                 continue
-            path, value, inner = prefix + name, getattr(owner, fields[name]), branch
-            if variable is not None:
+            path, value, inner = prefix + name, fields[name], branch
+            if (variable := space.get(name)) is not None:
                 value = drawn = self._value(path + branch, variable)
                 if isinstance(variable, Choice) and variable.size is None:
                     value, own = _split(drawn)
@@ -86,7 +76,7 @@ class Draw:
                         below = {**below, **own}
                 self.settings[path] = value
             changes[name] = self.vary(value, below, f"{path}.", inner)
-        return attrs.evolve(owner, **changes) if changes else owner
+        return with_parts(owner, changes, space)
 
     def _value(self, name: str, variable: Variable) -> Any:
         if variable.size is not None:
@@ -108,25 +98,8 @@ class Draw:
 
 def values_at(solver: object, paths: Iterable[str]) -> dict[str, Any]:
     """Return the solver's value for each of the paths that it has."""
-    found = {}
-    for path in paths:
-        value = solver
-        for name in path.split("."):
-            if name not in settable(value):
-                break
-            value = getattr(value, settable(value)[name])
-        else:
-            found[path] = value
-    return found
-
-
-def _by_field(space: Space) -> dict[str, tuple[Variable | None, dict[str, Variable]]]:
-    """Return, for the first name of each path, its own variable and the space below it."""
-    below: dict[str, dict[str, Variable]] = defaultdict(dict)
-    for path, variable in space.items():
-        name, dot, rest = path.partition(".")
-        below[name].update({rest: variable} if dot else {})
-    return {name: (space.get(name), inner) for name, inner in below.items()}
+    found = {path: value_at(solver, path, attrs.NOTHING) for path in paths}
+    return {path: value for path, value in found.items() if value is not attrs.NOTHING}
 
 
 def _split(option: Any) -> tuple[Any, Space]:

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import attrs
 import numpy as np
 
+from hybridopt.core.automatic import is_automatic
 from hybridopt.driver.options import check_choice
 from hybridopt.statement import Problem
 from hybridopt.statement.variables import Variable
@@ -201,6 +202,8 @@ def _cells(settings: Mapping[Candidate, Mapping[str, Any]], path: str) -> dict[C
 
 
 def _cell(value: object) -> Cell:
+    if is_automatic(value):
+        return "auto"
     return value if isinstance(value, str | int | float) else describe(value)
 
 

@@ -67,3 +67,9 @@ def test_the_probes_cover_every_choice_up_to_a_limit(values, points):
     chosen = probes.pick(ho.Problem(len, variables=variables), x, x[:, 0], 7)
     assert chosen[0] == 7 and points <= len(chosen) <= min(points + 2, 53)
     assert len(set(x[chosen, 1])) >= min(values, 51)
+
+
+def test_an_automatic_value_differs_from_a_written_one_but_both_match_older_files():
+    automatic, written = (settings.settings_of(ho.ModelSearch(batch=e)) for e in ("auto", False))
+    assert "batch is automatic" in settings.changed_settings(automatic, written)
+    assert automatic["batch"] == written["batch"] == "False"

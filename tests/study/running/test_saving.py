@@ -415,3 +415,14 @@ def test_merging_sees_another_function_behind_a_solver_s_name():
         first.merge(study(solvers=other).run())
     with pytest.warns(UserWarning, match="file that defines 'a' differs"):
         assert len(first.merge(study(solvers=other, seeds=[2]).run()).runs) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*never")
+def test_a_run_saves_its_plan_and_its_unused_parts(tmp_path):
+    hybrid = ho.Hybrid(global_search=ho.RandomSearch())
+    study(solvers={"a": hybrid, "b": walk}, seeds=[0], max_evaluations=3).run(directory=tmp_path)
+    mine, other = Results.load(tmp_path).runs
+    assert eval(mine.plan, vars(ho)) == hybrid.resolve(
+        ho.Problem(square, [(0, 1)]), max_evaluations=3
+    )
+    assert list(mine.unused) == ["global_search"] and not (other.plan or other.unused)
