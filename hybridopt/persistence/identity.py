@@ -1,6 +1,6 @@
 """Telling whether a checkpoint belongs to this run."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,7 +38,7 @@ def identify(
         "batch_size": batch_size,
         "solver": {"repr": repr(solver), "settings": settings.settings_of(solver)},
         "called": [getattr(each, "__name__", type(each).__name__) for each in functions],
-        "code": {**_modules(), **code.of_problem(problem), **code.of_solver(solver)},
+        "code": {**code.of_modules(), **code.of_problem(problem), **code.of_solver(solver)},
         "forced": 0,  # how many evaluations the user has vouched for
     }
 
@@ -87,7 +87,7 @@ def recognise(
     run = {
         **run,
         "solver": {**run["solver"], "settings": carried},
-        "code": {**_modules(saved.get("code", ())), **run["code"]},
+        "code": {**code.of_modules(*saved.get("code", ())), **run["code"]},
         "forced": saved.get("forced", 0),
     }
     if verify:
@@ -108,15 +108,8 @@ def forget_state(file: Checkpoint, solver: object) -> None:
     """Note what the run has imported, and that what the solver changed in itself is no setting."""
     run: Any = file.run
     steady = {**run["solver"], "settings": settings.steady(run["solver"]["settings"], solver)}
-    if (now := {**run, "solver": steady, "code": {**_modules(), **run["code"]}}) != run:
+    if (now := {**run, "solver": steady, "code": {**code.of_modules(), **run["code"]}}) != run:
         file.write_run(now)
-
-
-def _modules(saved: Iterable[str] = ()) -> code.Digests:
-    """Digest the modules that are loaded, and those that the saved run loaded on its way."""
-    return {
-        name: code.of_module(name) for name in [*code.user_modules(), *saved] if " " not in name
-    }
 
 
 def _check_functions(
@@ -172,7 +165,5 @@ def _probes(problem: Problem, records: list[Record]) -> list[probes.Probe]:
     log = Log(problem, Space(problem.region))
     for x, _, (fun, values, _) in records:
         log.append(x, log.admits(x), 0, fun, values)
-    chosen = probes.pick(
-        problem, log.given[: log.count], log.fun[: log.count], log.improvements[-1]
-    )
+    chosen = probes.pick(problem, log.x[: log.count], log.fun[: log.count], log.improvements[-1])
     return [(records[each].x, probes.flat(records[each].outcome)) for each in chosen]

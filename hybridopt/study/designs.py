@@ -30,9 +30,10 @@ def one_at_a_time(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[s
 
     Args:
         base: A `Hybrid`, or any other solver that is an attrs class.
-        factors: The values to try for each field. A dotted path such as
-            `"local_search.directions"` reaches into a component, and None removes a stage.
-            To name the values yourself, give a dictionary from names to values.
+        factors: The values to try for each setting. A dotted path reaches into a component, as in
+            `"local_search.directions"`, or into a list, as in `"global_search.searches.0"`. The
+            value None removes a search, and "auto" leaves a choice to `Hybrid.resolve`. To name
+            the values yourself, give a dictionary from names to values.
 
     Returns:
         Solvers by name, for `Study(solvers=...)`.
@@ -50,9 +51,9 @@ def one_at_a_time(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[s
 def grid(base: _Solver, factors: Mapping[str, Iterable[Any]]) -> dict[str, _Solver]:
     """Return a variant of `base` for every combination of the given values.
 
-    Only the listed values are used, so list the base's own too if you want it. A parameter is set
-    after its component; where the component is None it is skipped, and the variants that then
-    coincide appear once.
+    Only the listed values are used, so list the base's own value too if you want it. A component
+    is set before its own settings. If a component is None, its settings are skipped, and variants
+    that are then equal appear once.
 
     Args:
         base: A `Hybrid`, or any other solver that is an attrs class.

@@ -36,32 +36,33 @@ _Solver = Hybrid | Callable[[Problem, int, int], object]
 
 
 class Study:
-    """Every solver on every problem with every seed, on equal budgets.
+    """An experiment that runs every solver on every problem with every seed, on equal budgets.
 
     Args:
         problems: Problems, which go by their `name`, or a dictionary from names to problems.
         solvers: A dictionary from names to solvers. A solver is a `Hybrid`, or a function
             `solver(problem, max_evaluations, seed)` that calls `problem.objective` and the
-            functions in `problem.nonlinear`. The study counts the distinct points at which it
-            does, keeps the best, and stops it at the budget; what it returns is not used.
-            On a noisy problem every call is a draw, and it should return its point.
+            functions in `problem.nonlinear`. The study counts the distinct points that the
+            function evaluates, keeps the best, and stops the function at the budget. On a noisy
+            problem every call counts, and the function should return its point. Otherwise its
+            return value is not used.
         seeds: The seeds, which all the solvers share.
-        max_evaluations: The budget of each run, or a function from the problem to that.
-        target_tolerance: A run succeeds at a feasible value within this of the problem's
-            `optimum`. It is relative where the optimum exceeds 1 in size, unless the problem has
-            `arbitrary_offset=True`, as BBOB's problems do.
-        target: A function from the problem to the value that counts as success, or to None. It
-            takes the place of `target_tolerance`.
-        stop_at_target: End each run when it succeeds, except on a noisy problem.
-        random_starts: Replace each problem's `x0` by a random point of its region, which depends
-            on the problem's name and the seed, and so is the same for every solver.
-        on_error: With "raise", an error in a problem's function fails the run; with "skip", only
-            that evaluation. So does a timeout, or the death of a worker.
-        timeout: The seconds after which an evaluation is ended, and is an error. Each run then
-            starts a process for its evaluations.
-        trace: Keep what the components of hybrids record, for `Results.plot_trace`.
-        draws: How many fresh draws, outside the budget, measure a run's point on a noisy problem.
-            Its `noise_free` function takes their place for the objective.
+        max_evaluations: The budget of each run, or a function that returns it for a problem.
+        target_tolerance: A run succeeds at a feasible value within this distance of the problem's
+            `optimum`. The distance is relative if the optimum is larger than 1 in size, unless the
+            problem has `arbitrary_offset=True`, as BBOB's problems do.
+        target: A function that returns the value that counts as success on a problem, or None.
+            It takes the place of `target_tolerance`.
+        stop_at_target: Whether a run ends when it succeeds. A run on a noisy problem never does.
+        random_starts: Whether to replace each problem's `x0` by a random point of its region. The
+            point depends on the problem's name and the seed, so it is the same for every solver.
+        on_error: With "raise", an exception in a problem's function fails the run. With "skip", it
+            fails only that evaluation. A timeout and the death of a worker count as exceptions.
+        timeout: The seconds after which an evaluation is ended. Each run then starts a process for
+            its evaluations.
+        trace: Whether to keep what the components of hybrids record, for `Results.plot_trace`.
+        draws: How many new evaluations, outside the budget, measure a run's point on a noisy
+            problem. If the problem has a `noise_free` function, that gives the objective instead.
     """
 
     def __init__(
@@ -121,17 +122,20 @@ class Study:
     ) -> Results:
         """Make the runs, and return their results. A run that fails does not stop the others.
 
+        If Ctrl-C or an error ends the study, the finished runs are the exception's `results`.
+
         Args:
-            workers: The number of worker processes; 1 runs in this process, and -1 starts one
-                for each usable core.
-            executor: A `concurrent.futures` executor or a Dask `Client`, to use instead.
-            directory: A folder in which each run is saved as it ends. Runs that it already
-                holds are made again only if their problem or solver has changed.
-            progress: Show a progress bar. By default one shows in a terminal or a notebook.
-            retry_failed: Make the saved runs again that failed, or skipped an error.
-            verify: Whether to look for such changes in the source text, by calling each problem
-                at three saved points, and by making one run of each solver again. Settings and
-                declared numbers are always compared.
+            workers: The number of worker processes. With 1, the runs are made in this process.
+                With -1, each usable core gets a process.
+            executor: A `concurrent.futures` executor or a Dask `Client`, in place of `workers`.
+            directory: A folder in which each run is saved when it ends. A run that the folder
+                already holds is made again only if its problem or its solver has changed.
+            progress: Whether to show a progress bar. By default, a terminal or a notebook gets one.
+            retry_failed: Whether to make the saved runs again that failed, or skipped an error.
+            verify: Whether to test the saved runs. The study then calls each problem at a few saved
+                points, and makes one run of each solver again. After an edit of your code, it
+                makes one run of each solver on each problem again, and replaces the runs that
+                cannot be tested. Settings and declared numbers are always compared.
         """
         with handing_over_runs() as executions:
             with (

@@ -43,8 +43,12 @@ def _user_modules(modules: tuple[str, ...], main: int) -> list[str]:
     ]
 
 
-def of_module(name: str) -> str:
-    """Return the digest of a module. One that is not loaded is read, and never imported."""
+def of_modules(*more: str) -> Digests:
+    """Digest the loaded modules, and any among `more` names, which are read but not imported."""
+    return {name: _of_module(name) for name in [*user_modules(), *more] if " " not in name}
+
+
+def _of_module(name: str) -> str:
     if name in sys.modules:
         return _of_namespace(_namespace(sys.modules[name]))
     stems = (os.path.join(folder, *name.split(".")) for folder in sys.path)

@@ -116,10 +116,10 @@ class RunRecord:
         solver: The solver's name.
         seed: The run's seed.
         x: The best point or, on a noisy problem, the recommended one; empty if the run failed.
-        fun: Its value, which the study measures afresh if it is noisy; NaN if the run failed.
-        standard_error: That of `fun`, if it is a mean of draws; otherwise 0.
-        violation: Its constraint violation; NaN if the run failed.
-        feasible: Whether it meets the constraints.
+        fun: The value at `x`, or NaN if the run failed. The study measures a noisy value again.
+        standard_error: The standard error of `fun` if that is a mean of draws, and otherwise 0.
+        violation: The constraint violation at `x`, or NaN if the run failed.
+        feasible: Whether `x` meets the constraints.
         nfev: The number of evaluations spent.
         error: Why the run failed, or None.
         failures: How many of its evaluations raised, timed out or gave no finite value.
@@ -127,8 +127,9 @@ class RunRecord:
         off_linear: The share of evaluations that missed a bound or a linear constraint by more
             than 1e-9.
         improved_at: The evaluation counts at which the best feasible value fell.
-        improved_to: The values that it fell to. On a noisy problem, the noise-free values that no
-            later recommendation exceeded; or else just `fun` plus three standard errors.
+        improved_to: The values that it fell to. On a noisy problem with `noise_free`, they are
+            the noise-free values that no later recommended point exceeded. On other noisy
+            problems there is one value, `fun` plus three standard errors.
         courses: For each entry of `improved_at`, a digest of all the points evaluated up to it,
             and last a digest of the whole run's points. Empty if the run failed, or was saved in
             the first format.

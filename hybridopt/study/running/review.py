@@ -22,11 +22,11 @@ from hybridopt.study.wording import listing
 _T = TypeVar("_T")
 _Steps: TypeAlias = Generator[dict[Any, Job], list[Any], _T]
 """A check, which yields the jobs that it needs by name, and gets their answers."""
-_FIRST_KEY_LENGTH = 32  # which marks a version from format 1, even once it has been given facts
 _ANEW = "If anything has changed, use a new name or directory."
 _NOISY = "their values are noisy"
 _UNREPEATABLE = "a seed does not repeat them"
 _ELSEWHERE = "they were made with other versions of the packages, or on another processor"
+_VOUCHED = "verify is False, although the code has changed"
 _TO_KEEP = "If the edit does not affect them, stop this call and pass verify=False to keep them"
 
 
@@ -73,9 +73,7 @@ class Review:
         self._store, self._today, self._runner, self._task = store, today, runner, task
         self._wanted = set(wanted)
         self._rules = task(*min(self._wanted))  # whose timeout and on_error are those of all
-        self._modules, self._digest = code.user_modules(), functools.cache(code.of_module)
-        self._saved_code = functools.cache(store.code)
-        self._written: dict[Pair, code.Digests] = {}
+        self._modules = functools.cache(code.of_modules)
         self._mended: set[str] = set()
         self._answers: dict[Any, Any] = {}
         self._refuted: dict[Version, _Finding] = {}
@@ -101,7 +99,7 @@ class Review:
         """Make today's versions the folder's current ones, and note the code that was checked."""
         self._store.declare(self.infos)
         for pair in self._pairs() if self._runner is not None else ():
-            self._write_code(pair, self._code(pair, self._saved_code(pair) or ()))
+            self._store.save_code(pair, self._code(pair, self._store.code(pair) or ()))
 
     def save(self, run: RunRecord) -> None:
         """Save a new run."""
@@ -109,10 +107,10 @@ class Review:
         pair = (run.problem, problem.info.key), (run.solver, solver.info.key)
         checks = dict(run.checks)
         now = self._code(pair, checks.pop("modules"))
-        then = self._written.get(pair) or self._saved_code(pair) or {}
+        then = self._store.code(pair) or {}
         # Runs that were made by different code, unchecked, hold for none until they are tested.
         mixed = {name: code.UNKNOWN for name in then if now.get(name, then[name]) != then[name]}
-        self._write_code(pair, now | then | mixed)
+        self._store.save_code(pair, now | then | mixed)
         checks["lineage"] = {
             "problem": problem.finding.lineage or self._new_lineage,
             "solver": solver.finding.lineage or self._new_lineage,
@@ -130,9 +128,7 @@ class Review:
                 if why and (again[name] or not finding.tested):
                     lines.append(f"{again[name]} of the {kind} {name!r}: {why.change}.")
                     if kind == "problem" and name in unnamed:
-                        lines[-1] += (
-                            " If it is another problem, give each a name, so that both load."
-                        )
+                        lines[-1] += " If it is another problem, give each a name, so both load."
                 if finding.doubt:
                     doubts[finding.doubt].append(repr(name))
         for reason, number in Counter(filter(None, map(self._outdated, old))).items():
@@ -152,15 +148,17 @@ class Review:
     def _choose(self, kind: str, name: str) -> _Steps[_Match]:
         """Find the saved version that behaves as today's does, or else make a new one."""
         now, untested, why, replaced = self._today[kind][name], None, None, None
-        saved, check = (
-            self._store.versions(kind, name),
-            self._probe if kind == "problem" else self._replay,
-        )
-        for then in _distinguishable(saved):
+        saved = self._store.versions(kind, name)
+        check = self._probe if kind == "problem" else self._replay
+        for then in saved:
             finding = _Finding(sameness.change(then, now))
             if self._runner is None and not finding.change:
-                older = then.facts.get("replaces")
-                if self._count(kind, (name, older)) <= self._count(kind, (name, then.key)):
+                # The user may have stopped the call that was replacing untestable runs.
+                finding, replaced = (
+                    _Finding(doubt=replaced and _VOUCHED),
+                    then.facts.get("replaces"),
+                )
+                if self._count(kind, (name, replaced)) <= self._count(kind, (name, then.key)):
                     return _Match(attrs.evolve(now, key=then.key, facts=then.facts), finding, why)
                 continue
             if not finding.change:
@@ -214,34 +212,32 @@ class Review:
             by_length = sorted(line, key=lambda run: (run.versions != here, -run.nfev))
             longest = {run.problem: run for run in reversed(by_length) if edits[run.problem]}
             tests = {self._repeat(run): run for run in [*longest.values()] or line[:1]}
-            answers, doubt = (yield {(task, 1): task for task in tests}), finding.doubt
-            for (task, old), new in zip(tests.items(), answers, strict=True):
+            answers = yield {(task, 1): task for task in tests}
+            for old, new in zip(tests.values(), answers, strict=True):
                 if not sameness.same_course(old, new):
-                    pair = problems[old.problem], solver
-                    finding = yield from self._diagnose(pair, task, old, new, edits[old.problem])
-                    if finding.change:
+                    problem, edit = problems[old.problem], edits[old.problem]
+                    if (finding := (yield from self._diagnose(problem, old, new, edit))).change:
                         return finding
-                    doubt = finding.doubt
-            finding = _Finding(lineage=lineage or finding.lineage, doubt=doubt)
+            finding = _Finding(lineage=lineage or finding.lineage, doubt=finding.doubt)
         return finding
 
     def _diagnose(
-        self, pair: Pair, task: Task, old: RunRecord, new: RunRecord, edit: str | None
+        self, problem: Version, old: RunRecord, new: RunRecord, edit: str | None
     ) -> _Steps[_Finding]:
         """Find out why a run took another course. If the problem is the cause, refute it."""
-        done = [run for run in self._store.runs_of("problem", pair[0]) if not run.failed]
-        (verdict,) = yield {pair[0]: sameness.probing(done, self._rules.timeout, every=True)}
+        done = [run for run in self._store.runs_of("problem", problem) if not run.failed]
+        (verdict,) = yield {problem: sameness.probing(done, self._rules.timeout, every=True)}
         if verdict.change:
-            return self._refuted.setdefault(pair[0], _Finding(verdict.change))
+            return self._refuted.setdefault(problem, _Finding(verdict.change))
         users = bool(self._today["solver"][old.solver].facts["code"])
         if old.versions != versions():
             return _untestable(edit if users else None, _ELSEWHERE)
-        if not sameness.same_course(new, *(yield {(task, 2): task})):
+        if not sameness.same_course(new, *(yield {(task := self._repeat(old), 2): task})):
             return _untestable(edit, _UNREPEATABLE)
         how = f"now fails ({new.error})" if new.failed else "now takes another course"
         run = f"run of {old.solver!r} on {old.problem!r} with seed {old.seed} {how}"
         if edit and not users:
-            return self._refuted.setdefault(pair[0], _Finding(f"{edit}, and the {run}"))
+            return self._refuted.setdefault(problem, _Finding(f"{edit}, and the {run}"))
         return _Finding(f"the {run}, so the solver has changed, or that problem has on its way")
 
     def _repeat(self, run: RunRecord) -> Task:
@@ -260,22 +256,19 @@ class Review:
                 except StopIteration as stop:
                     matches[name] = stop.value
                     del asked[name]
-            new = {
-                k: j for jobs in asked.values() for k, j in jobs.items() if k not in self._answers
-            }
+            new = {k: j for e in asked.values() for k, j in e.items() if k not in self._answers}
             if self._runner is not None:
                 self._runner.run(new, self._answers.__setitem__)
         return {name: matches[name] for name in checks}
 
     def _edit(self, pair: Pair, kind: str) -> str | None:
         """Say how the user's code has changed since a pair's runs were made or last checked."""
-        if (then := self._saved_code(pair)) is None:
+        if (then := self._store.code(pair)) is None:
             # Earlier releases saved none. Their runs are trusted, unless they were superseded.
             name, key = pair[kind == "solver"]
-            trusted = self._store.versions(kind, name)[0].key == key and all(
-                run.versions.get("hybridopt") != settings.release()
-                for run in self._store.runs(*pair)
-            )
+            releases = {run.versions.get("hybridopt") for run in self._store.runs(*pair)}
+            latest = self._store.versions(kind, name)[0].key == key
+            trusted = latest and settings.release() not in releases
             return None if trusted else "the code that made them is not known"
         if pair[1][0] not in self._today["solver"]:  # Another script may share the folder.
             own = "__main__", "the solver"
@@ -284,15 +277,10 @@ class Review:
 
     def _code(self, pair: Pair, more: Iterable[str]) -> code.Digests:
         """Return the digests of today's code for a pair, with those of some `more` modules."""
-        digests = {name: self._digest(name) for name in [*self._modules, *more] if " " not in name}
+        digests = dict(self._modules(*more))
         for infos, (name, _) in zip(self._today.values(), pair, strict=True):
             digests |= infos[name].facts["code"] if name in infos else {}
         return digests
-
-    def _write_code(self, pair: Pair, digests: code.Digests) -> None:
-        if digests != self._written.get(pair, self._saved_code(pair)):
-            self._store.save_code(pair, digests)
-            self._written[pair] = digests
 
     def _count(self, kind: str, version: Version) -> int:
         return sum(run._key in self._wanted for run in self._store.runs_of(kind, version))
@@ -322,16 +310,6 @@ def _untestable(edit: str | None, doubt: str) -> _Finding:
     return _Finding(
         edit and f"{edit}, and no test is possible, as {doubt}. {_TO_KEEP}", None, doubt
     )
-
-
-def _distinguishable(saved: list[Any]) -> Iterator[Any]:
-    """Of versions from format 1 that look alike, give the latest: they differ in what is unseen."""
-    first_format: list[Any] = []
-    for info in saved:
-        if info.facts or all(sameness.change(info, later) for later in first_format):
-            yield info
-        if len(info.key) == _FIRST_KEY_LENGTH:
-            first_format.append(info)
 
 
 def _lineages(kind: str, runs: Iterable[RunRecord]) -> Iterable[tuple[str, list[RunRecord]]]:

@@ -10,6 +10,7 @@ Format 2 lacks `code/`, "plan" and "unused" in runs, and "paths" in solvers. For
 """
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -62,6 +63,7 @@ class Store:
             raise NotADirectoryError(f"A study is saved in a folder, but {directory} is a file.")
         self._read_index()
         self._folders: dict[Pair, Path] = {}
+        self._code: dict[Pair, dict[str, str]] = {}
         self._runs: dict[Path, list[RunRecord]] = {}
         self.pairs: dict[tuple[str, Version], list[Pair]] = defaultdict(list)
         self._found: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
@@ -71,8 +73,7 @@ class Store:
     def versions(self, kind: str, name: str) -> list[Any]:
         """Return the meanings of a problem's or a solver's name that have runs, latest first."""
         found = self._found[kind, name]
-        indexed = [self.current[kind].get(name), *self._earlier[kind].get(name, ())]
-        known = {info.key: info for info in indexed if info is not None and info.key in found}
+        known = {info.key: info for info in self._indexed(kind, name) if info.key in found}
         return [*known.values(), *(info for key, info in found.items() if key not in known)]
 
     def runs(self, problem: Version, solver: Version) -> list[RunRecord]:
@@ -104,10 +105,7 @@ class Store:
             self._read_index()  # Another process may have added to it.
             for kind, named in infos.items():
                 for name, info in named.items():
-                    before = [
-                        self.current[kind].get(name, info),
-                        *self._earlier[kind].get(name, ()),
-                    ]
+                    before = self._indexed(kind, name)
                     self._earlier[kind][name] = [each for each in before if each.key != info.key]
                     self.current[kind][name] = info
             current = {f"{kind}s": named for kind, named in self.current.items()}
@@ -121,13 +119,20 @@ class Store:
 
     def code(self, pair: Pair) -> dict[str, str] | None:
         """Return the digests of the code for which a pair's runs hold, if those were saved."""
-        with contextlib.suppress(FileNotFoundError, *_DAMAGE):
-            return dict(_read(self.directory / "code" / f"{digest(pair)}.json")["code"])
-        return None
+        if pair not in self._code:
+            with contextlib.suppress(FileNotFoundError, *_DAMAGE):
+                path = self.directory / "code" / f"{digest(pair)}.json"
+                self._code[pair] = dict(_read(path)["code"])
+        return self._code.get(pair)
 
-    def save_code(self, pair: Pair, digests: Mapping[str, str]) -> None:
+    def save_code(self, pair: Pair, digests: dict[str, str]) -> None:
         """Say for which code a pair's runs hold."""
-        _write(self.directory / "code" / f"{digest(pair)}.json", {"code": digests})
+        if digests != self.code(pair):
+            _write(self.directory / "code" / f"{digest(pair)}.json", {"code": digests})
+            self._code[pair] = digests
+
+    def _indexed(self, kind: str, name: str) -> list[Any]:
+        return [*filter(None, [self.current[kind].get(name)]), *self._earlier[kind].get(name, ())]
 
     def _read_index(self) -> None:
         try:
@@ -147,10 +152,8 @@ class Store:
             ) from error
 
     def _take_note_of(self, folder: Path) -> None:
-        first = next(_contents(folder, report=False), None) or next(
-            _contents(folder, report=True), None
-        )
-        if first is not None:
+        # Damage is reported when the runs are read, or here if no file is sound.
+        if first := next(itertools.chain(*(_contents(folder, e) for e in (False, True))), None):
             problem, solver, run = first
             pair = (run.problem, problem.key), (run.solver, solver.key)
             if self._folders.setdefault(pair, folder) == folder:
@@ -159,7 +162,7 @@ class Store:
                     self._found[kind, version[0]].setdefault(version[1], info)
 
 
-def _contents(folder: Path, *, report: bool) -> Iterator[tuple[ProblemInfo, SolverInfo, RunRecord]]:
+def _contents(folder: Path, report: bool) -> Iterator[tuple[ProblemInfo, SolverInfo, RunRecord]]:
     for path in folder.glob("*.json"):
         if not path.stem.isdigit():  # a copy that some other program made
             continue

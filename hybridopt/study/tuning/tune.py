@@ -43,7 +43,7 @@ class Tuned(Generic[_Solver]):
         settings: The winner's value for each path that applies to it.
         results: The runs of "base" and "tuned" on seeds that played no part in the choice.
         candidates: Every candidate with its settings, its runs and its mean rank.
-        runs: How many runs all this took, saved ones included.
+        runs: The number of runs in the whole tuning, including those taken from a folder.
     """
 
     best: _Solver
@@ -86,9 +86,11 @@ def tune(
 ) -> Tuned[_Solver]:
     """Search for the settings of `base` that rank best on `problems`. It needs the `tune` extra.
 
-    Optuna's TPE sampler draws candidates. Each runs on one problem and seed after another, until
-    Optuna's `WilcoxonPruner` finds it behind the leader. Only the order of the runs on each
-    problem and seed counts, so every problem has the same weight.
+    Optuna's TPE sampler draws candidates. A candidate runs on one problem and seed after another,
+    until Optuna's `WilcoxonPruner` finds it behind the best so far. Only the order of the runs on
+    each problem and seed counts, so every problem has the same weight.
+
+    If Ctrl-C or an error ends the tuning, the finished runs are the exception's `results`.
 
     Args:
         base: A `Hybrid`, or any other solver that is an attrs class. It is the first candidate.
@@ -98,14 +100,14 @@ def tune(
         problems: As for `Study`.
         max_evaluations: The budget of each run, as for `Study`.
         max_runs: The most runs in all, the final comparison and saved runs included.
-        seed: Fixes the candidates and the seeds of their runs.
+        seed: The seed that fixes the candidates and the seeds of their runs.
         by: How runs are ordered, as in `Results`.
         workers: As for `Study.run`. The outcome does not depend on it.
         executor: As for `Study.run`.
         directory: Where runs are saved, in the study folders `candidates` and `comparison`.
         progress: As for `Study.run`.
         retry_failed: As for `Study.run`.
-        verify: As for `Study.run`. Resuming then makes one run of each candidate again.
+        verify: As for `Study.run`. The test makes at least one run of each saved candidate again.
         rules: Further keywords of `Study`, such as `random_starts` or `timeout`.
     """
     max_runs = check_integer("max_runs", max_runs, 1)
