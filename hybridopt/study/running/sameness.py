@@ -32,6 +32,8 @@ def change(then: Any, now: Any) -> str | None:
 
 def same_course(old: RunRecord, new: RunRecord) -> bool:
     """Say whether two runs evaluated the same points, with the same outcome."""
+    if old.versions != new.versions:  # Another release may label its stages differently.
+        old = attrs.evolve(old, stages=new.stages)
     return old == new and (old.courses == new.courses or not (old.courses and new.courses))
 
 
