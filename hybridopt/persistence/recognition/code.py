@@ -45,7 +45,9 @@ def _user_modules(modules: tuple[str, ...], main: int) -> list[str]:
 
 def of_modules(*more: str) -> Digests:
     """Digest the loaded modules, and any among `more` names, which are read but not imported."""
-    return {name: _of_module(name) for name in [*user_modules(), *more] if " " not in name}
+    others = [name for name in more if " " not in name and name != "__main__"]  # a worker's own
+    names = [*user_modules(), *others]
+    return {name: _of_module(name) for name in names if name != "__mp_main__"}  # an alias
 
 
 def _of_module(name: str) -> str:

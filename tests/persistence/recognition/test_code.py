@@ -189,3 +189,21 @@ def test_libraries_are_not_the_user_s_code():
     assert not code.of_solver(ho.Hybrid()) and not code.of_solver(ho.study.ScipySolver("SLSQP"))
     roots = {name.partition(".")[0] for name in code.user_modules()}
     assert not roots & {"hybridopt", "numpy", "json", "os"}
+
+
+@pytest.mark.filterwarnings("ignore:The saved runs")
+def test_two_scripts_can_share_the_runs_of_a_noisy_problem(load, monkeypatch, tmp_path):
+    def run(name, *edit):
+        main = types.ModuleType("__main__")
+        main.__file__ = str(tmp_path / f"{name}.py")
+        (tmp_path / f"{name}.py").write_text(f"# runs the solver {name}")
+        for alias in "__main__", "__mp_main__":
+            monkeypatch.setitem(sys.modules, alias, main)
+        problem = ho.Problem(load(*edit).cost, [(0, 1)], noisy=True)
+        study = ho.study.Study(problem, {name: ho.Hybrid()}, seeds=[0], max_evaluations=5, draws=2)
+        study.run(directory="saved")
+        return ho.study.Results.load("saved").solvers
+
+    assert (run("a"), run("b")) == (("a",), ("a", "b"))
+    with pytest.warns(UserWarning, match="the code of my_constants has changed"):
+        assert run("c", "C = 1", "C = 2") == ("c",)
