@@ -60,3 +60,15 @@ def test_a_study_keeps_its_runs(tmp_path):
     assert saved["plain"].fun == pytest.approx(4) and 0 < saved["noisy"].standard_error < 1
     resumed = study().run(directory=folder).runs
     assert [run.seconds for run in resumed] == [saved[run.problem].seconds for run in resumed]
+
+
+def third_study(**others):
+    solvers = {"two": two_draws, **others}
+    return ho.study.Study(problem(noisy=False), solvers, seeds=[0], max_evaluations=3)
+
+
+def test_a_study_of_format_3_keeps_its_plans_and_its_runs(tmp_path):
+    folder = shutil.copytree(TESTS / "study" / "saved_v3_plans", tmp_path / "copy")
+    two, _, variant = ho.study.Results.load(folder).runs
+    assert "searches=(RandomSearch(" in variant.plan and "global_search" in variant.unused
+    assert third_study().run(directory=folder).runs[0].seconds == two.seconds

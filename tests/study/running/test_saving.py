@@ -193,13 +193,14 @@ def test_once_a_run_of_the_first_format_is_adopted_an_edit_is_seen(tmp_path):
 def test_resuming_a_finished_study_is_cheap_and_silent(tmp_path):
     objective = Recorder(square)
     problems = {name: ho.Problem(objective, [(0, 1)]) for name in "pq"}
-    solvers = {"default": ho.Hybrid(), "paper": ho.presets.ga_sahj()}
+    solvers = {"default": ho.Hybrid(), "pattern": search()}
     whole = Study(problems, solvers, seeds=range(5), max_evaluations=50)
     first = whole.run(directory=tmp_path)
-    assert (len(first.runs), len(objective.calls)) == (20, 1000)
+    spent = len(objective.calls)
+    assert (len(first.runs), spent) == (20, sum(run.nfev for run in first.runs))
     with warnings.catch_warnings(action="error"):
         assert seconds(whole.run(directory=tmp_path)) == seconds(first)
-    assert len(objective.calls) - 1000 <= 2 * 50 + 2 * 3
+    assert len(objective.calls) - spent <= 2 * 50 + 2 * 3
 
 
 def test_a_change_that_only_a_run_meets_makes_every_solver_run_again(tmp_path):
@@ -353,7 +354,8 @@ def test_skipped_errors_are_flagged_and_their_runs_made_again_once_they_pass(tmp
 @pytest.mark.filterwarnings("error")
 def test_points_that_still_fail_keep_their_runs(tmp_path):
     objective = Recorder(lambda x: np.nan if x[0] > 0.5 else square(x))
-    wide = {"solvers": {"a": ho.Hybrid(global_search=ho.RandomSearch(), local_search=None)}}
+    blind = ho.RandomSearch(population_size=5)
+    wide = {"solvers": {"a": ho.Hybrid(global_search=blind, local_search=None)}}
     first = study(objective, **wide).run(directory=tmp_path)
     assert all(run.failures for run in first.runs)
     assert study(objective, **wide).run(directory=tmp_path).runs == first.runs
