@@ -9,10 +9,15 @@ import re
 import runpy
 import subprocess
 import sys
+import types
+import typing
+from collections import abc
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pytest
+from numpy.typing import NDArray
 
 import hybridopt as ho
 
@@ -61,13 +66,14 @@ def is_called(live):
 
 def true_defaults(live):
     fields = {f.alias: f for f in attrs.fields(live)} if attrs.has(live) else {}
-    return {
+    defaults = {
         name: fields[name].default.factory() if each.default is attrs.NOTHING else each.default
         for name, each in inspect.signature(live).parameters.items()
         if name != "self"
         and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
         and not (name in fields and fields[name].name.startswith("_"))
     }
+    return defaults | {name: "auto" for name, f in fields.items() if f.metadata.get("automatic")}
 
 
 def value(code):
@@ -102,3 +108,70 @@ def test_every_public_method_has_an_entry(entries):
     }
     assert "hybridopt.SimplexAdaptiveHookeJeeves.pattern_move" in wanted
     assert not {*PUBLIC, *wanted} - entries.keys()
+
+
+def shown_types(entries):
+    """Yield the class, name and type's code of each attribute that the reference shows."""
+    for path, entry in entries.items():
+        owner, _, name = path.rpartition(".")
+        listing = re.search(r"Attributes:.*?</ul>", entry, re.S)
+        for item in re.findall(r"<li.*?<div", listing[0], re.S) if listing else ():
+            attribute, *code = map(text, re.findall("<code>(.*?)</code>", item, re.S))
+            assert code, f"{path}.{attribute} has no type"
+            yield pkgutil.resolve_name(path), attribute, code[0]
+        line = re.search(r"doc-signature.*?<code>(.*?)</code>", entry, re.S)
+        if owner in entries and line and text(line[1]).startswith(f"{name}: "):
+            code = ast.unparse(ast.parse(text(line[1])).body[0].annotation)
+            yield pkgutil.resolve_name(owner), name, code
+
+
+def conforms(thing, kind):
+    origin, parts = typing.get_origin(kind) or kind, typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return any(conforms(thing, part) for part in parts)
+    if origin is np.ndarray and isinstance(thing, np.ndarray) and parts:
+        (dtype,) = typing.get_args(parts[1])
+        return dtype is typing.Any or np.issubdtype(thing.dtype, dtype)
+    if origin is bool:
+        return isinstance(thing, bool | np.bool_)
+    return not inspect.isclass(origin) or origin is typing.Any or isinstance(thing, origin)
+
+
+def live_objects():
+    """Return objects of most public classes, as a run and a study make them."""
+    seen = []
+
+    class Spy(ho.Schedule):
+        def run(self, context, global_search, local_search):
+            stage = context.start_global(global_search)
+            yield from stage.advance(generations=2)
+            seen.extend([context, stage, context.best, context.evaluated()])
+
+    problem = ho.Problem(np.sum, [(0, 9)] * 2, integrality=[True, False], name="sum")
+    hybrid = ho.Hybrid(global_search=ho.CMAES(), schedule=Spy())
+    result = hybrid.minimize(problem, max_evaluations=50, seed=0, trace=True)
+    results = ho.study.Study([problem], {"a": ho.Hybrid()}, seeds=[0], max_evaluations=5).run()
+    seen += [problem, problem.region, problem.region.lattice, ho.StochasticRanking()]
+    seen += [result, result.history, *result.traces.values(), ho.Hybrid().start(problem)]
+    return [*seen, results, *results.runs, results.summary(), ho.Integer(0, 1)]
+
+
+def test_every_attribute_has_the_type_that_is_shown(entries):
+    objects, checked = live_objects(), set()
+    names = {"np": np, "NDArray": NDArray, "Generator": np.random.Generator, "Any": typing.Any}
+    names |= {name: getattr(np, name) for name in ("float64", "int64", "str_")}
+    names |= {"Mapping": abc.Mapping, **SCOPE}
+    for owner, name, code in shown_types(entries):
+        for thing in (each for each in objects if type(each) is owner):
+            scope = {**vars(sys.modules[owner.__module__]), **names, **vars(ho.geometry)}
+            assert conforms(getattr(thing, name), eval(code, scope)), (owner, name, code)
+            checked.add(f"{owner.__name__}.{name}")
+    assert {"Context.rng", "Polytope.lattice", "Result.hybrid", "Lattice.moves"} <= checked
+    assert not conforms(np.random.default_rng(), ho.Polytope)
+
+
+def test_a_stand_in_type_is_shown_and_linked_as_the_public_one(entries):
+    for method, kind in ("start_global", "GlobalSearch"), ("using", "Repair"):
+        assert f'href="#hybridopt.{kind}"' in entries[f"hybridopt.Context.{method}"]
+    private = {name for each in entries.values() for name in re.findall(r"\b_[A-Z]\w+", text(each))}
+    assert not {name for name in private if name[1:] in SCOPE}

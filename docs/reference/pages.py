@@ -13,7 +13,7 @@ import hybridopt as ho
 
 _MARK = re.compile(r"^<!-- names: hybridopt\.(\w+) -->$", re.MULTILINE)
 # Users reach these packages' names through the package, and all others' through `hybridopt`.
-_NAMESPACES = ("problems", "study", "testing")
+_NAMESPACES = ("problems", "study", "testing", "toolkit")
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:

@@ -1,16 +1,19 @@
 """A Griffe extension that takes signatures from the imported package.
 
 Griffe reads source, where it cannot see the `__init__` that attrs writes, nor a constant's value.
+It also gives an attribute whose type it cannot find the type of the attribute before it.
 """
 
 import ast
 import inspect
 import re
+import textwrap
 from typing import Any
 
 import attrs
 import griffe
 
+import hybridopt as ho
 from hybridopt.core.component import Component
 
 _DOI = re.compile(r"\bdoi:(10\.\S+[^\s.,;)])")
@@ -38,7 +41,11 @@ def _complete(obj: Any, live: Any) -> None:
             shown = obj.parameters[name]
             shown.annotation = _spelled_out(shown.annotation, obj)
             shown.default = _default(parameter.default, obj)
+        obj.returns = _spelled_out(obj.returns, obj)
     elif obj.is_class:
+        for attribute in obj.attributes.values():
+            attribute.annotation = _spelled_out(attribute.annotation, attribute)
+        _type_attributes(obj, live)
         for name, method in obj.functions.items():
             if not name.startswith("_"):
                 _complete(method, getattr(live, name))
@@ -49,8 +56,9 @@ def _complete(obj: Any, live: Any) -> None:
             parameters = _constructor(obj, live)
             obj.set_member("__init__", griffe.Function("__init__", parameters=parameters))
             _describe(obj, parameters, described)
-        elif "__init__" in obj.members:
-            obj.del_member("__init__")
+        else:
+            for each in (obj, *obj.mro()):
+                each.members.pop("__init__", None)
 
 
 def _constructor(cls: griffe.Class, live: Any) -> griffe.Parameters:
@@ -66,15 +74,43 @@ def _constructor(cls: griffe.Class, live: Any) -> griffe.Parameters:
             continue
         else:
             source, default = cls.all_members[fields[name].name], _field_default(fields[name])
+        annotation = _accepted(fields[name], source) if generated else source.annotation
         parameters.append(
             griffe.Parameter(
                 name,
-                annotation=_spelled_out(source.annotation, cls),
+                annotation=_spelled_out(annotation, cls),
                 kind=griffe.ParameterKind[parameter.kind.name.lower()],
                 default=_default(default, cls),
             )
         )
     return griffe.Parameters(*parameters)
+
+
+def _accepted(field: Any, source: Any) -> Any:
+    """Return the type that a constructor takes for a field, which may be wider than the field's."""
+    if field.metadata.get("automatic"):
+        return _expression(f"{source.annotation} | Literal['auto']", source)
+    converter = source.module.functions.get(getattr(field.converter, "__name__", ""))
+    taken = converter and converter.parameters[0].annotation
+    return source.annotation if str(taken) in ("None", "Any", "object") else taken
+
+
+def _type_attributes(cls: griffe.Class, live: Any) -> None:
+    """Give each entry of `Attributes` the type in its brackets, or else its own annotation."""
+    for section in cls.docstring.parsed if cls.docstring else ():
+        for item in section.value if isinstance(section, griffe.DocstringSectionAttributes) else ():
+            if not re.search(rf"^ +{item.name} \(", cls.docstring.value, re.MULTILINE):
+                member = cls.all_members.get(item.name)
+                item.annotation = getattr(member, "annotation", None) or _assigned(cls, live, item)
+            item.annotation = _spelled_out(item.annotation, cls)
+
+
+def _assigned(cls: griffe.Class, live: Any, item: Any) -> Any:
+    """Return the type in a line `self.name: type = ...` of any method."""
+    for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(live)))):
+        if isinstance(node, ast.AnnAssign) and ast.unparse(node.target) == f"self.{item.name}":
+            return _expression(ast.unparse(node.annotation), cls)
+    return None
 
 
 def _descriptions(cls: griffe.Class) -> dict[str, str]:
@@ -108,16 +144,30 @@ def _describe(cls: griffe.Class, parameters: griffe.Parameters, described: dict[
 
 
 def _spelled_out(annotation: Any, owner: griffe.Object) -> Any:
-    """Replace the private type aliases of the owner's module, which have no entry, by values."""
+    """Replace the private names in a type, which have no entry.
+
+    An alias of the owner's module gives way to its value. A stand-in such as `_Repair`, which
+    spares a module an import, gives way to the public name.
+    """
     aliases = owner.module.attributes
 
     def value(name: re.Match[str]) -> str:
-        alias = aliases[name[0]].value if name[0] in aliases else None
-        is_type_variable = isinstance(alias, griffe.ExprCall)
-        return name[0] if alias is None or is_type_variable else str(alias)
+        if name[0] not in aliases:
+            return name[0][1:] if name[0][1:] in ho.__all__ else name[0]
+        is_type_variable = isinstance(alias := aliases[name[0]].value, griffe.ExprCall)
+        return name[0] if is_type_variable else _PRIVATE_NAME.sub(value, str(alias))
 
     text = _PRIVATE_NAME.sub(value, str(annotation))
-    return annotation if text == str(annotation) else _expression(text, owner)
+    return _linked(annotation if text == str(annotation) else _expression(text, owner), owner)
+
+
+def _linked(expression: Any, owner: griffe.Object) -> Any:
+    """Let each public name that the owner's module does not import lead to its entry."""
+    for name in expression.iterate(flat=True) if isinstance(expression, griffe.Expr) else ():
+        is_public = isinstance(name, griffe.ExprName) and name.name in ho.__all__
+        if is_public and name.canonical_path == name.name:
+            name.parent = owner.package
+    return expression
 
 
 def _field_default(field: Any) -> object:
@@ -132,11 +182,11 @@ def _default(value: object, owner: griffe.Object) -> Any:
 
 def _code(value: Any) -> str:
     """Write `value` as a user would, giving a component only the settings that it changes."""
-    if attrs.has(type(value)):
+    if attrs.has(type(value)) and repr(value) != repr("auto"):
         changed = (
             f"{field.alias}={_code(getattr(value, field.name))}"
             for field in attrs.fields(type(value))
-            if field.init and getattr(value, field.name) != _field_default(field)
+            if field.init and _code(getattr(value, field.name)) != _code(_field_default(field))
         )
         return f"{type(value).__name__}({', '.join(changed)})"
     if type(value) is tuple:
