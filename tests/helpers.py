@@ -2,6 +2,7 @@
 
 import pathlib
 import time
+import zlib
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from hybridopt.core.scope import Scope
 from hybridopt.handlers import FeasibilityRules
 from hybridopt.records.log import Log
 from hybridopt.repair import BoundsRepair
+
+NAMES = {name: getattr(ho, name) for name in ho.__all__}
+
+
+def ripples(x):
+    return float(np.sum((x - 0.7) ** 2 + 3 * (1 - np.cos(4 * (x - 0.7)))))
+
+
+def jittery(x):
+    """Noise that depends on the point alone, so that two runs can be compared."""
+    return ripples(x) + zlib.crc32(x.tobytes()) / 2**32
+
+
+def same_run(first, second):
+    return np.array_equal(first.history.x, second.history.x)
 
 
 def built_in(protocol):

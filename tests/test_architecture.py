@@ -1,4 +1,7 @@
 import ast
+import graphlib
+import importlib.metadata
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -53,11 +56,44 @@ def test_imports_point_down_the_layers():
     assert not upward
 
 
+def test_no_files_import_each_other_in_a_circle():
+    def module(path):
+        name = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        return name.removesuffix(".__init__")
+
+    known = set(map(module, MODULES))
+    graph = {
+        module(path): {n if n in known else n.rpartition(".")[0] for n in imports(path)} & known
+        for path in MODULES
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == known
+
+
+COMPONENTS = [
+    path for path in MODULES if LEVEL["repair"] <= LEVEL[part_of(path)] <= LEVEL["combinators"]
+]
+
+
+def test_built_in_components_import_only_public_names_from_other_folders():
+    public = {name: getattr(each, name) for each in (ho, ho.toolkit) for name in each.__all__}
+    private = [
+        (path.name, name)
+        for path in [*COMPONENTS, PACKAGE / "presets.py", PACKAGE / "interop" / "local_search.py"]
+        for name in imports(path)
+        if name.startswith("hybridopt.") and name.split(".")[1] != part_of(path)
+        if public.get(name.rpartition(".")[2]) is not pkgutil.resolve_name(name)
+    ]
+    assert not private and len(ho.toolkit.__all__) < 25
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert ho.__version__ == importlib.metadata.version("hybridopt")
+
+
 def test_built_in_components_touch_nothing_private_of_the_context():
     private = [
         (path.name, node.attr)
-        for path in MODULES
-        if LEVEL[part_of(path)] in (LEVEL["repair"], LEVEL["schedules"])
+        for path in COMPONENTS
         for node in nodes(path)
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")

@@ -14,6 +14,8 @@ _WINDOW = 15  # forecasts that the model is judged by: fewer react sooner, more 
 _FEWEST_JUDGED = 5  # any fewer would agree by chance too often
 _MOST_JUDGED = 200  # of one large batch: the test takes quadratic time
 _MOST_FITTED = 400  # more points afford a full quadratic in more variables, at a cubic cost
+_PER_DIMENSION = 3  # points that are fitted in any case, so that a plane is well determined
+_LATEST, _NEARER = 3, 2  # points looked at, and kept by distance, for each one that is fitted
 _FLAT = 1e-9  # a spread of the points, against their widest, that is not stretched further
 
 
@@ -50,11 +52,11 @@ class Screened(GlobalSearch):
     def training_set(self, context: Context, points: Array) -> Population:
         """Choose what to learn from: of the latest points the nearer, and of those the better."""
         d = context.region.dimension
-        size = self.memory or min((d + 1) * (d + 2), max(_MOST_FITTED, 3 * d))
-        known = context.evaluated(3 * size)
+        size = self.memory or min((d + 1) * (d + 2), max(_MOST_FITTED, _PER_DIMENSION * d))
+        known = context.evaluated(_LATEST * size)
         known = known[np.flatnonzero((np.abs(known.outputs) < HUGE).all(axis=1))]
         distances = np.linalg.norm((known.x - points.mean(axis=0)) / context.region.scale, axis=1)
-        near: Population = known[distances.argsort(kind="stable")[: 2 * size]]
+        near: Population = known[distances.argsort(kind="stable")[: _NEARER * size]]
         return near[context.order(near)[:size]]
 
     def forecast(self, context: Context, points: Array) -> Array | None:

@@ -159,10 +159,11 @@ class Stage:
                     self._reply = yield message
                 finally:
                     self._waiting = False
+                    if self._reply or message.spent:  # The run may have ended on these points.
+                        used.add(search)
                 self._unranked += self._reply
                 scope.used += message.spent
                 if self._reply or not message.lead:
-                    used.add(search)
                     self._idle = 0 if message.spent else self._idle + 1
             elif type(message) is Population:
                 self.population = self._reply = yield message

@@ -7,6 +7,9 @@ from scipy.linalg import qr
 from hybridopt.core import Context, DirectionSet
 from hybridopt.toolkit import Array, Mask
 
+_LAST = 1e-6  # the merit as a partner of a variable on its bound, or of an inequality's slack
+_SHUFFLE = 0.5  # the least random factor on a merit: lower varies the partners more
+
 
 @attrs.frozen
 class ExchangeDirections(DirectionSet):
@@ -26,14 +29,15 @@ class ExchangeDirections(DirectionSet):
         rows = region.equalities[0] * region.scale
         room = np.minimum(x - region.lower, region.upper - x) / region.scale
         # Those with a step's room rank alike; the others by the room that they have.
-        merit = np.clip(room / max(step_size, 1e-300), 1e-6, 1.0) * rng.uniform(0.5, 1, x.size)
+        merit = np.clip(room / max(step_size, 1e-300), _LAST, 1.0)
+        merit *= rng.uniform(_SHUFFLE, 1, x.size)
         near = _near_inequalities(context, x, step_size)
         if len(rows) == 1 and not near.any():
             return _pairs(rows[0], merit, room >= step_size, rng) * region.scale
         rows = np.vstack([rows, region.matrix[near] * region.scale])
         rows /= np.linalg.norm(rows, axis=1)[:, None]
         slacks = np.eye(len(rows))[:, len(rows) - np.count_nonzero(near) :]
-        merit = np.append(merit, 1e-6 * rng.uniform(0.5, 1, slacks.shape[1]))
+        merit = np.append(merit, _LAST * rng.uniform(_SHUFFLE, 1, slacks.shape[1]))
         return _pivots(np.hstack([rows, slacks]), merit)[:, : x.size] * region.scale
 
 

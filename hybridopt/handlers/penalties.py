@@ -10,6 +10,7 @@ import numpy as np
 from hybridopt.core import ConstraintHandler, Context, Population
 from hybridopt.toolkit import Array, integer, number
 
+_WIDEST = 1e30  # an adapted weight stays within this factor of 1, so that it can come back
 _POSITIVE = number(0, ends="()")
 
 
@@ -141,7 +142,7 @@ class AdaptivePenalty(QuadraticPenalty):
         weight = self.weight
         if abs(streak) >= self.window:
             weight = weight / self.decrease if feasible else weight * self.increase
-        return attrs.evolve(self, weight=min(max(weight, 1e-30), 1e30), streak=streak)
+        return attrs.evolve(self, weight=min(max(weight, 1 / _WIDEST), _WIDEST), streak=streak)
 
 
 @attrs.frozen

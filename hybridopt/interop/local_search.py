@@ -13,7 +13,7 @@ from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.geometry import Array, Polytope
 from hybridopt.interop.inversion import Ask, Inversion
 from hybridopt.interop.statement import Statement
-from hybridopt.support.limits import HUGE
+from hybridopt.toolkit import HUGE
 
 # What each method takes besides the objective.
 _TAKES = {

@@ -5,7 +5,7 @@ import numpy as np
 
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
 from hybridopt.local_search.linearize import linearized
-from hybridopt.toolkit import Array, flag, number
+from hybridopt.toolkit import Array, checked, flag, number
 
 
 @attrs.frozen(kw_only=True)
@@ -63,7 +63,8 @@ class NelderMead(LocalSearch):
     def _descend(self, context: Context, plane: "_Plane", start: Trial) -> Search[Trial]:
         size = max(context.region.dimension, 2) if self.adaptive else 2
         expansion, contraction, shrinkage = 1 + 2 / size, 0.75 - 0.5 / size, 1 - 1 / size
-        others = yield from context.evaluate_batch(self.first_simplex(context, start.x))
+        vertices, shape = self.first_simplex(context, start.x), context.region.basis.T.shape
+        others = yield from context.evaluate_batch(checked(self, "first_simplex", vertices, shape))
         simplex = Population.of(start, others)
         while True:
             simplex = simplex[context.order(simplex)]

@@ -9,6 +9,8 @@ from hybridopt.geometry import Polytope
 from hybridopt.toolkit import Array
 
 _DRIFT = 1e-11  # a row missed by less than this share of its terms was only rounded
+_PARTNERS = 1, 3  # variables for each row that are tried in turn, before the point is projected
+_QUICK_DRAWS = 8  # variables that are tried one by one, before all are handled as arrays
 
 
 @attrs.frozen
@@ -50,7 +52,7 @@ def _fill_one(region: Polytope, rng: np.random.Generator, x: Array) -> bool:
     value = float(row.dot(x))
     short = min(max(value, region.row_lower.item()), region.row_upper.item()) - value
     if abs(short) > _DRIFT * float(np.abs(row).dot(np.abs(x))):
-        for draw in rng.random(8).tolist():
+        for draw in rng.random(_QUICK_DRAWS).tolist():
             i = int(draw * x.size)
             if slope := row.item(i):
                 wanted = x.item(i) + short / slope
@@ -90,7 +92,7 @@ def _trade(region: Polytope, rng: np.random.Generator, x: Array, short: Array) -
         return None
     free = rng.permutation(free)
     rows = region.matrix[held]
-    for each in (1, 3):
+    for each in _PARTNERS:
         chosen = free[: each * count]
         part = rows[:, chosen]
         if 0 in part.any(axis=1).tobytes():  # sparse rows: each brings its own variables

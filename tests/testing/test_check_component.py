@@ -212,3 +212,32 @@ def test_plain_classes_pass_and_can_declare_exceptions():
         check_component(component, max_evaluations=100)
     with pytest.raises(TypeError, match="parentheses"):
         check_component(Wander)
+
+
+def _first_row(parent, method):
+    def cut(self, *arguments):
+        return getattr(super(child, self), method)(*arguments)[:1]
+
+    child = type("Cut", (parent,), {method: cut})
+    return child()
+
+
+@pytest.mark.parametrize(
+    ("parent", "method"),
+    [
+        (ho.GaussianMutation, "mutate"),
+        (ho.BlendCrossover, "cross"),
+        (ho.TournamentSelection, "select"),
+        (ho.DifferentialEvolution, "mutate"),
+        (ho.DifferentialEvolution, "cross"),
+        (ho.DifferentialEvolution, "confine"),
+        (ho.NelderMead, "first_simplex"),
+        (ho.CMAES, "rank"),
+        (ho.CMAES, "jumps"),
+        (ho.CompositeStep, "propose"),
+        (ho.ProjectionRepair, "repair"),
+    ],
+)
+def test_a_result_of_one_row_is_refused(parent, method):
+    with pytest.raises(ho.testing.ConformanceError, match=rf"Cut\.{method} must return.*shape"):
+        ho.testing.check_component(_first_row(parent, method), max_evaluations=100)

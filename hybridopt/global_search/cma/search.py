@@ -92,8 +92,7 @@ class CMAES(EvolutionStrategy, LocalSearch):
         """
         region, diagonal = context.region, bool(context.resolve(self).diagonal)
         gaussian = Gaussian(region, start, step_size, size, self.active, diagonal)
-        stopping, lattice = Stopping(context, size), region.lattice
-        jumps = functools.partial(self.jumps, context, lattice) if lattice else np.zeros_like
+        stopping, jumps = Stopping(context, size), functools.partial(self._jumps, context)
         while True:
             context.record("step_size", gaussian.spread)
             context.record("population_size", size)
@@ -129,6 +128,11 @@ class CMAES(EvolutionStrategy, LocalSearch):
     def rank(self, context: Context, samples: Population, overshoot: Array) -> Indices:
         """Order a generation, best first, given how far each sample lay beyond the faces."""
         return demoted(context.order(samples), overshoot)
+
+    def _jumps(self, context: Context, points: Array) -> Array:
+        if (lattice := context.region.lattice) is None:
+            return np.zeros_like(points)
+        return checked(self, "jumps", self.jumps(context, lattice, points), points.shape)
 
     def _first_size(self, context: Context) -> int:
         usual = 4 + int(3 * math.log(context.region.dimension))

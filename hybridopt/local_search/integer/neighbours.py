@@ -12,6 +12,7 @@ _MOST_NUMBERS = 10_000  # in all the moves, which bounds the time of a step in m
 _MOST_POLLED = 40_000  # likewise, in the exchanges that are tried whatever the models say
 _REMEMBERED = 8  # neighbourhoods, since a search that fails looks at the same ones again
 _FEW = 20  # values, up to which all of a variable's count as adjacent; more cross wider ridges
+_SURPLUS = 10  # sums that are formed for each move kept, since many are the same
 _ROUNDS = 3  # of adding moves to one another
 _SHARE_LENGTHENED = 0.25  # of the moves, the shortest, that are also tried in multiples
 _LENGTHS = (1.0, 0.25)  # of those multiples, as shares of the radius
@@ -101,7 +102,7 @@ def _short_moves(lattice: Lattice) -> tuple[Array, Array]:
     for _ in range(_ROUNDS):
         if not 1 < len(moves) < most:
             break
-        sums = lattice.short_pairs(moves, 10 * most)  # Many are the same.
+        sums = lattice.short_pairs(moves, _SURPLUS * most)
         moves = _distinct(np.vstack([moves, sums]))[:most]
     return basis, moves
 

@@ -18,6 +18,7 @@ _STRIDES = 4  # moves on the models in one step; more follow a valley further, a
 _REACH = 2.0  # of those, in radii, unless the first alone is longer
 _RESPONSES = 6  # neighbours whose continuous variables are worked out in a stride
 _RESPONSE_WORK = 60  # those times the continuous variables, which bounds the time with many
+_WITHOUT_NEW = 3  # times as many responses are worked out while none has a new setting
 _LOOKED_AT = 200  # neighbours, best first, among which one must be new
 _VISITS = 3  # to a setting, after which only tuning goes on with it
 _BEFORE_TUNING = 3  # the fewest failed steps after which a new centre is tuned
@@ -203,7 +204,8 @@ class IntegerSearchState:
             point, merit = forecast.respond(points[i]) if self.mixed else (points[i], estimates[i])
             found.append((point, merit, new))
             fresh |= new and merit < math.inf
-            if len(found) >= self._responses * (1 if fresh else 3) + self._context.batch_size - 1:
+            wanted = self._responses * (1 if fresh else _WITHOUT_NEW)
+            if len(found) >= wanted + self._context.batch_size - 1:
                 break
         return found
 

@@ -10,6 +10,7 @@ from hybridopt.global_search.cma.regression.distribution import Distribution
 from hybridopt.global_search.cma.strategy import EvolutionStrategy
 from hybridopt.toolkit import Array, automatic, flag, number
 
+_PAIRS, _MORE_PAIRS = 2.6, 1.2  # of samples, and more for each log(d): steadiness against speed
 _CORRECTIONS = 6  # of one point onto exact constraints: more meet a tighter tolerance
 _CORRECTING = 0.1  # the share of evaluations for them: a later recommendation against a better one
 
@@ -84,8 +85,8 @@ class RegressionSearch(EvolutionStrategy):
 
     def generation_size(self, context: Context) -> int:
         """Return how many samples a generation has, besides the two at the centre."""
-        size = self.population_size or 2 * int(2.6 + 1.2 * math.log(context.region.dimension))
-        return self._filled(context, size + 2) - 2
+        pairs = int(_PAIRS + _MORE_PAIRS * math.log(context.region.dimension))
+        return self._filled(context, (self.population_size or 2 * pairs) + 2) - 2
 
     def _descent(self, context: Context, start: Array) -> Descent:
         plan, deviation = context.resolve(self), self._first_step_size(context)

@@ -18,7 +18,7 @@ from hybridopt.toolkit import (
 )
 
 _MARGIN = 0.1  # kept inside an inequality, in errors of its fit: feasibility against value
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 4  # onto curved constraints: more land closer, and cost time
 
 
 class SurrogateSubproblem:

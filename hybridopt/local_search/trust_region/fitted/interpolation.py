@@ -14,6 +14,7 @@ from hybridopt.models import Model
 from hybridopt.toolkit import Array, Chart, Indices, eigen, null_space, unit_rows
 
 _MOST_POINTS = 240  # in one fit, whose cost grows with their cube
+_KEPT = 2  # fits' worth of points that are remembered: more cost time, fewer are forgotten sooner
 _SAME = 1e-5  # a distance from the centre, in radii, that reveals nothing
 _REVEALED = 0.1  # how far, in radii, known points must reach along a direction to spare a probe
 _DOUBTFUL = 2.0  # a doubt from `blind_spots` that is worth an evaluation
@@ -91,8 +92,8 @@ class Interpolation(TrustRegion[Quadratics]):
         steps = self._chart.steps(self.center.x, self._x)
         nearest, order = self._closest(steps, radius)
         values = self._table[nearest]
-        if len(order) > 3 * self._capacity:
-            kept = order[: 2 * self._capacity]
+        if len(order) > (_KEPT + 1) * self._capacity:
+            kept = order[: _KEPT * self._capacity]
             self._x, self._table = self._x[kept], self._table[kept]
         return steps[nearest], values
 

@@ -12,6 +12,7 @@ from hybridopt.toolkit import HUGE, Array, Linearization, Mask
 
 _SPACING = 1e-7  # of differences, against the size of the point: truncation against rounding
 _COARSE = 100.0  # differences this many times wider than they should now be are taken again
+_THIN = 1e3  # differences shrink in a region that is this many times thinner than its scale
 _NOISE = 1e-14  # the rounding of a value, against the size of its terms
 _NEAR = 10.0  # the spacings within which measured gradients count as those of the centre
 _PATIENCE = 2  # poor steps on updated gradients, before they are measured again
@@ -96,7 +97,7 @@ class Differences(TrustRegion[Secants]):
         """Return a point at or just beside the centre, and a move along each axis that stays in."""
         region, x = self._chart.region, self.center.x
         normals, offsets = region.faces
-        spacing *= min(1.0, 1e3 * offsets.min(initial=1.0))
+        spacing *= min(1.0, _THIN * offsets.min(initial=1.0))
         slack = np.maximum(offsets - normals @ region.to_free(x), 0.0)
         near = slack < spacing
         reach, room = spacing * normals[near], slack[near, None]

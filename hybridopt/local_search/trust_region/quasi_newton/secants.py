@@ -7,14 +7,12 @@ import numpy as np
 from hybridopt.local_search.trust_region.taylor import TaylorModel
 from hybridopt.toolkit import Array, Mask
 
-_PAIRS = (
-    4,
-    40,
-)  # the fewest and most remembered: a dense Hessian needs many, at their square's cost
+_PAIRS = 4, 40  # the fewest and most kept: a dense Hessian needs many, at their square's cost
 _MOST_NUMBERS = 4_000_000  # in the remembered changes of the gradients
 _FADING = 0.4  # a pair's weight in the diagonal against the next: steadiness against staleness
 _CAUTION = 2.0  # how hard a diagonal that explains the pairs poorly is drawn to a constant
 _FIRST_DOUBT = 0.01  # the share of a lone pair that a diagonal is assumed not to explain
+_DOUBTS = 1e-6, 0.99  # the least and most of that share, which keep the pull finite
 _TOWARD_STEP = 0.5  # how far a rank-one update is turned to the step, which keeps it bounded
 _ELSEWHERE = 1e-5  # the weight of a variable on which a function has not been seen to depend
 _DRIFT = 2.0  # how much the slope is blamed for an error, for each squared step of drift
@@ -110,7 +108,7 @@ class Secants(TaylorModel):
             beyond_level = np.maximum(total - level * moment.sum(axis=1), 1e-9 * total)
             freedom = 1 - (weights @ weights) / weights.sum() ** 2
             doubt = beyond_diagonal / (freedom * beyond_level + _TINY)
-        doubt = np.clip(doubt, 1e-6, 0.99)
+        doubt = np.clip(doubt, *_DOUBTS)
         pull = _CAUTION * doubt / (1 - doubt) * reach.sum(axis=1) / counts + still
         diagonals: Array = (moment + (pull * level)[:, None]) / (reach + pull[:, None])
         return diagonals * varies
