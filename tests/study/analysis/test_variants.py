@@ -1,12 +1,14 @@
 """Plans, identical runs, variants that change more than they say, and parts that go unused."""
 
 import html
+from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 import hybridopt as ho
-from hybridopt.study import Study, one_at_a_time
+from hybridopt.study import Results, Study, one_at_a_time
 from hybridopt.study.analysis.variants import differences
 
 BASE, SHORT = one_at_a_time(ho.Hybrid(), {"local_search.step_size": [0.02]})
@@ -126,3 +128,45 @@ def test_a_part_is_unused_on_a_problem_only_if_no_run_there_used_it(results_of):
     assert flagged(results, "part unused") == [
         "The repair of s went unused on p. Mine never acted."
     ]
+
+
+def test_a_global_search_that_never_ran_is_flagged():
+    def hybrid(search):
+        return ho.Hybrid(global_search=search, local_search=ho.HookeJeeves())
+
+    solvers = {"idle": hybrid(ho.DifferentialEvolution()), "local": hybrid(None)}
+    solvers["busy"] = ho.presets.ga_sahj()
+    problem = ho.Problem(scipy.optimize.rosen, [(-5, 5)] * 4)
+    with pytest.warns(UserWarning, match="global search of idle"):
+        results = Study(problem, solvers, seeds=[0], max_evaluations=15).run()
+    (detail,) = flagged(results, "global search unused")
+    assert "of idle got no evaluation" in detail
+
+
+@pytest.mark.filterwarnings("ignore:The .* of")
+def test_an_ablation_of_the_default_says_what_else_changed(tmp_path):
+    rng = np.random.default_rng(0)
+    problems = {
+        "plain": ho.Problem(scipy.optimize.rosen, [(-2, 3)] * 2),
+        "noisy": ho.Problem(lambda x: x @ x + rng.normal(), [(-2, 3)] * 2, noisy=True),
+    }
+    factors = {"global_search.searches.0.population_size": [8], "local_search.step_size": [0.1]}
+    solvers = one_at_a_time(ho.Hybrid(), factors)
+    Study(problems, solvers, seeds=[0], max_evaluations=20, draws=2).run(directory=tmp_path)
+    results = Results.load(tmp_path)
+    (detail,) = flagged(results, "more than one change")
+    assert detail.startswith(
+        "population_size=8 differs from base in more than population_size on noisy:"
+    )
+    assert "is CMAES, not RegressionSearch" in detail
+    for row in results.plans():
+        plan = solvers[row["solver"]].resolve(problems[row["problems"]], max_evaluations=20)
+        assert eval(row["plan"], vars(ho)) == plan
+    assert len(results.plans().rows) == 6
+
+
+@pytest.mark.parametrize("sample", ["saved_v1_hybrids", "saved_v2_traces"])
+def test_runs_of_earlier_releases_have_no_plan(sample):
+    results = Results.load(Path(__file__).parents[1] / sample)
+    assert not results.plans().rows
+    assert not flagged(results, "more than one change")
