@@ -22,7 +22,9 @@ study = ho.study.Study(
     random_starts=True,
 )
 results = study.run(workers=2, directory=output / "paper_study")
-results.comparison(baseline="swarm", holm="problem").to_latex(output / "comparison.tex")
+# The budget is fixed, so every table and test compares the final values.
+results.comparison(baseline="swarm", by="value", holm="problem").to_latex(output / "comparison.tex")
 results.plot_ecdf().figure.savefig(output / "ecdf.pdf")
-results.plot_critical_difference().figure.savefig(output / "ranks.pdf")
-print(results.ranks(), results.report(output / "report.html", baseline="swarm"), sep="\n")
+results.plot_critical_difference(by="value").figure.savefig(output / "ranks.pdf")
+print(results.ranks(by="value"), results.posthoc("swarm", by="value"), sep="\n\n")
+print(results.report(output / "report.html", baseline="swarm", by="value", holm="problem"))

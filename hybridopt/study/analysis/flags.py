@@ -66,14 +66,17 @@ def unused_parts(data: Data) -> dict[str, list[str]]:
         for path, sentence in runs[0].unused.items() if runs else ():
             if all(path in run.unused for run in runs):
                 idle[path, sentence][solver].append(problem)
-    notes = defaultdict(list)
+    alike = defaultdict(list)  # The variants of a design mostly share a note.
     for (path, sentence), solvers in idle.items():
-        flag, note = "part unused", "The {path} of {solver} went unused on {scope}."
+        for solver, problems in solvers.items():
+            alike[path, data.scope(problems), sentence].append(solver)
+    notes = defaultdict(list)
+    for (path, scope, sentence), names in alike.items():
+        who = listing(names, most=len(names))
+        flag, fact = "part unused", f"The {path} of {who} went unused"
         if path == "global_search":
-            flag = "global search unused"
-            note = "The global search of {solver} got no evaluation on {scope}."
-        cases = (note.format(path=path, solver=s, scope=data.scope(p)) for s, p in solvers.items())
-        notes[flag].append(" ".join([*cases, sentence]))
+            flag, fact = "global search unused", f"The global search of {who} got no evaluation"
+        notes[flag].append(f"{fact} on {scope}. {sentence}")
     return notes
 
 

@@ -13,7 +13,7 @@ def shifted_bowl(x):
     return 1000 + float(x @ x)
 
 
-PLAIN = ho.Problem(shifted_bowl, [(-1, 2)] * 2, name="bowl", optimum=1000)
+PLAIN = ho.Problem(shifted_bowl, [(-1, 4)] * 2, name="bowl", optimum=1000)
 OFFSET = attrs.evolve(PLAIN, arbitrary_offset=True, instance_of="bowls")
 
 

@@ -130,6 +130,7 @@ def test_a_part_is_unused_on_a_problem_only_if_no_run_there_used_it(results_of):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The .* of busy")
 def test_a_global_search_that_never_ran_is_flagged():
     def hybrid(search):
         return ho.Hybrid(global_search=search, local_search=ho.HookeJeeves())
