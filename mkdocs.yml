@@ -5,28 +5,31 @@ theme:
   font: false
   features: [content.code.copy, navigation.indexes]
 nav:
-  - Quick start: index.md
-  - From an idea to a paper's table: tutorial.md
-  - Stating a problem: problems.md
-  - Integer and named variables: variables.md
-  - Noise: noise.md
-  - The region: geometry.md
-  - Choosing components: components.md
-  - Writing components: extending.md
-  - Looking inside a run: traces.md
-  - Studies: studies.md
-  - Tuning: tuning.md
-  - Suites and rivals: suites.md
-  - Analysis: analysis.md
-  - Long runs: long-runs.md
-  - Saved work: saved-work.md
-  - With scipy: scipy.md
-  - Economic dispatch: dispatch.md
-  - Worked examples: examples.md
-  - The method: method.md
-  - Benchmarks: benchmarks.md
-  - Architecture: architecture.md
-  - Limits: limits.md
+  - Start:
+      - Quick start: index.md
+      - From an idea to a paper's table: tutorial.md
+      - Worked examples: examples.md
+  - Solve problems:
+      - Stating a problem: problems.md
+      - Integer and named variables: variables.md
+      - Noise: noise.md
+      - The region: geometry.md
+      - Long runs: long-runs.md
+      - With scipy: scipy.md
+      - Economic dispatch: dispatch.md
+  - Build hybrids:
+      - The default hybrid: default.md
+      - Choosing components: components.md
+      - Writing components: extending.md
+      - Looking inside a run: traces.md
+      - The GA-SAHJ method: method.md
+  - Run experiments:
+      - Studies: studies.md
+      - Suites and rivals: suites.md
+      - Analysis: analysis.md
+      - Tuning: tuning.md
+      - Saved work: saved-work.md
+      - Benchmarks: benchmarks.md
   - Reference:
       - reference/index.md
       - reference/statement.md
@@ -43,9 +46,13 @@ nav:
       - reference/core.md
       - reference/geometry.md
       - reference/interop.md
+      - reference/toolkit.md
       - reference/study.md
       - reference/problems.md
       - reference/testing.md
+      - Limits: limits.md
+      - Upgrading: upgrading.md
+      - Architecture: architecture.md
 exclude_docs: |
   *.py
   __pycache__/
