@@ -27,6 +27,7 @@ _REASONS = {
     "relinking": "It runs only on a problem with integer, discrete or choice variables.",
     "continuous": "It runs only where continuous variables are free to move.",
 }
+_LETTING_REPAIR = {"use_repair": True, "projection": False}
 _SEARCH_METHODS = {"global_search": "explore", "local_search": "improve"}
 
 
@@ -92,9 +93,8 @@ def _reason(owner: Any, name: str, running: list[Any], size: int) -> str:
         return f"The run ended before {type(owner.schedule).__name__} gave it a turn."
     if name == "model" and getattr(owner, "quasi_newton_after", None) == 0:
         return f"At {size} free dimensions none is fitted, unless max_dimension={size} or more."
-    keepers = [type(each).__name__ for each in running if not getattr(each, "use_repair", True)]
-    if name == "repair" and keepers:
-        return (
-            f"{keepers[0]} keeps the bounds itself. To let the repair act, pass it use_repair=True."
-        )
+    for part in running if name == "repair" else ():
+        for setting, value in _LETTING_REPAIR.items():
+            if getattr(part, setting, value) != value:
+                return f"{type(part).__name__} keeps the bounds itself, unless {setting}={value}."
     return _REASONS.get(name, "")

@@ -98,3 +98,10 @@ def test_nothing_is_said_of_the_parts_of_a_subclass_with_its_own_code():
 def test_the_presets_use_all_their_parts_on_the_papers_problems():
     problem = ho.problems.paper_problems()[1]
     assert not warned(ho.presets.ga_sahj(), problem) + warned(ho.presets.ga_hj(), problem)
+
+
+def test_a_pattern_search_under_nonlinear_constraints_leaves_the_bounds_to_the_repair():
+    problem = attrs.evolve(BOX, constraints=ho.Inequality(lambda x: x @ x, upper=4))
+    assert not warned(alone(ho.HookeJeeves(step_size=0.7), repair=Mine()), problem)
+    (message,) = warned(alone(ho.SimplexAdaptiveHookeJeeves(), repair=Mine()), problem)
+    assert "projection=False" in message

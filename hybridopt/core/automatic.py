@@ -54,7 +54,7 @@ def automatic(
     default: T,
     validator: Validator,
     *,
-    converter: Callable[[Any], Any] = lambda value: value,
+    converter: Callable[[Any], Any] | None = None,
     rule: Callable[[Any, Any], Any] | None = None,
 ) -> T:
     """Declare an attrs field that prints as `'auto'` until `Hybrid.resolve` chooses its value.
@@ -74,7 +74,7 @@ def automatic(
 
     def convert(value: Any) -> Any:
         asked = is_automatic(value) or (isinstance(value, str) and value == "auto")
-        return marked if asked else converter(value)
+        return marked if asked else value if converter is None else converter(value)
 
     field: T = attrs.field(
         default=marked,

@@ -182,16 +182,16 @@ class Context:
             outside = ~self.region.contains_each(points)
             if np.count_nonzero(outside):
                 points[outside] = self._apply(repair, points[outside])
-        return points
+        return np.minimum(np.maximum(points, self.region.lower), self.region.upper)
 
     def _apply(self, repair: _Repair, points: Array) -> Array:
-        result = np.asarray(self.use(repair).repair(self, points), dtype=np.float64)
+        result = np.array(self.use(repair).repair(self, points), dtype=np.float64)
         if result.shape != points.shape or np.count_nonzero(np.isfinite(result)) < result.size:
             raise ValueError(
                 f"{type(repair).__name__}.repair must return finite points in the shape that it "
                 f"got, {points.shape}, but returned {result!r:.200}."
             )
-        return np.minimum(np.maximum(result, self.region.lower), self.region.upper)
+        return result
 
     def initial_points(self, count: int) -> Array:
         """Return `count` rows: the user's starting points, then random ones in the region."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from hybridopt.core import Context, DirectionSet, LocalSearch, Search, Trial
 from hybridopt.directions import TangentConeDirections
-from hybridopt.local_search.linearize import linearized
 from hybridopt.local_search.trust_region.fitted.known import model_step
+from hybridopt.repair import LinearizedRepair
 from hybridopt.toolkit import Array, automatic, component, flag, number
 
 
@@ -52,7 +52,8 @@ class HookeJeeves(LocalSearch):
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Iterate from `start` until the step is too small, and return the last base point."""
-        context = linearized(context) if self.linearize else context
+        if self.linearize and context.has_nonlinear:
+            context = context.using(repair=LinearizedRepair(linear=None))
         base, step_size, failures = start, self.step_size, 0
         while step_size >= self.min_step_size:
             context.record("step_size", step_size)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, LocalSearch, Population, Search, Trial
-from hybridopt.local_search.linearize import linearized
+from hybridopt.repair import LinearizedRepair
 from hybridopt.toolkit import Array, checked, flag, number
 
 
@@ -34,7 +34,8 @@ class NelderMead(LocalSearch):
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend from `start`, and return the best point."""
-        context = linearized(context) if self.linearize else context
+        if self.linearize and context.has_nonlinear:
+            context = context.using(repair=LinearizedRepair(linear=None))
         region, best, again = context.region, start, True
         if not region.contains(start.x):
             best = yield from context.evaluate(region.project(start.x))

@@ -19,16 +19,19 @@ class LinearizedRepair(Repair):
     which counts against the budget. Steps keep the bounds and linear constraints.
 
     Args:
-        linear: The repair for the bounds and linear constraints.
+        linear: The repair for the bounds and linear constraints. `None` leaves them to the repair
+            that follows, as in `Context.using`.
         steps: The most steps that one point gets.
     """
 
-    linear: Repair = attrs.field(default=SparseRepair(), validator=component(Repair))
+    linear: Repair | None = attrs.field(
+        default=SparseRepair(), validator=component(Repair, optional=True)
+    )
     steps: int = attrs.field(default=4, validator=integer(1))
 
     def repair(self, context: Context, points: Array) -> Array:
         """Apply the linear repair."""
-        return context.use(self.linear).repair(context, points)
+        return points if self.linear is None else context.use(self.linear).repair(context, points)
 
     def correct(self, context: Context, points: Population) -> Search[Population]:
         """Step from each infeasible point until it is feasible or stops getting closer."""
