@@ -40,12 +40,7 @@ class Cloud:
 
 
 def alone(search):
-    return ho.Hybrid(
-        global_search=search,
-        local_search=None,
-        constraint_handler=ho.FeasibilityRules(),
-        repair=ho.ProjectionRepair(),
-    )
+    return ho.Hybrid(global_search=search, local_search=None)
 
 
 CLOUD = alone(Cloud())

@@ -260,8 +260,8 @@ def test_a_run_is_exhausted_just_when_it_has_seen_every_point(limit, size):
 
 def test_a_space_that_outnumbers_the_evaluations_is_not_listed(monkeypatch):
     problem = ho.Problem(np.sum, [(0, 20)] * 3, integrality=True)
-    monkeypatch.setattr(type(problem.region.lattice), "points", property(pytest.fail))
-    assert alone(Script([[[1, 2, 3], [1, 2, 3]]])).minimize(problem).nfev == 1
+    monkeypatch.setattr(type(problem.region.lattice), "points", property(lambda _: pytest.fail()))
+    assert CLOUD.minimize(problem, callback=lambda result: result.nfev >= 8).status == "stopped"
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -290,3 +290,13 @@ def test_only_the_search_runs_under_the_deadline_of_max_seconds():
     for seconds in 1000, None:
         alone(Watching()).minimize(problem, max_evaluations=5, max_seconds=seconds)
     assert 0 < in_search[0] <= 1000 and in_search[1:] + in_objective == [np.inf] * 3
+
+
+def test_a_real_variable_that_an_equality_fixes_leaves_the_space_finite():
+    sizes = [1, 2, 5, 9, 14]
+    variables = {"a": ho.Discrete(sizes), "b": ho.Integer(0, 8), "c": ho.Real(0, 10)}
+    total = ho.LinearEquality([1, 0.5, 1], 16)
+    problem = ho.Problem(lambda v: v["c"], variables=variables, constraints=total)
+    truth = [[a, b] for a in sizes for b in range(9) if 6 <= a + b / 2 <= 16]
+    result = ho.Hybrid().minimize(problem, max_evaluations=len(truth) + 6, seed=0)
+    assert result.status == "exhausted" and sorted(result.history.x[:, :2].tolist()) == truth

@@ -248,7 +248,10 @@ def test_a_diverged_replay_is_reported_and_can_be_continued(path, monkeypatch, c
 class Unused:
     """Fills the other slots, so that the sample does not depend on the defaults."""
 
-    scores = repair = run = print
+    scores = repair = print
+
+    def run(self, context, global_search, local_search):
+        yield from context.start_global(global_search).advance()
 
 
 def sample_run(path, **keywords):
