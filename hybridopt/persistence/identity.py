@@ -83,7 +83,7 @@ def recognise(
             f"is from another configuration, or from other defaults: {reset}. Give a new path for "
             'a new run or, to keep its evaluations and go on from the best, resume="continue".'
         )
-    carried = settings.carried(solver.get("settings", {}), run["solver"]["settings"])
+    carried = settings.copy_marks(solver.get("settings", {}), run["solver"]["settings"])
     run = {
         **run,
         "solver": {**run["solver"], "settings": carried},
@@ -107,7 +107,7 @@ def recognise(
 def forget_state(file: Checkpoint, solver: object) -> None:
     """Note what the run has imported, and that what the solver changed in itself is no setting."""
     run: Any = file.run
-    steady = {**run["solver"], "settings": settings.steady(run["solver"]["settings"], solver)}
+    steady = {**run["solver"], "settings": settings.mark_state(run["solver"]["settings"], solver)}
     if (now := {**run, "solver": steady, "code": {**code.of_modules(), **run["code"]}}) != run:
         file.write_run(now)
 

@@ -12,19 +12,16 @@ from typing import Any, Literal
 import attrs
 
 from hybridopt.driver.options import check_choice, check_timeout
-from hybridopt.driver.pool import check_workers
 from hybridopt.hybrid import Hybrid
 from hybridopt.persistence.recognition import code, settings
 from hybridopt.statement import Problem
-from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.flags import unused_parts
 from hybridopt.study.designs import VariantName, describe
 from hybridopt.study.results import Results
 from hybridopt.study.running.execution import StudyExecution
 from hybridopt.study.running.noise import warn_of_repeated_noise
-from hybridopt.study.running.record import Key, Live, ProblemInfo, RunRecord, SolverInfo
+from hybridopt.study.running.record import Key, LiveProblem, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.review import Review
-from hybridopt.study.running.runner import Runner
 from hybridopt.study.running.store import Store
 from hybridopt.study.running.task import Task
 from hybridopt.study.wording import count, listing
@@ -137,15 +134,11 @@ class Study:
                 makes one run of each solver on each problem again, and replaces the runs that
                 cannot be tested. Settings and declared numbers are always compared.
         """
-        with handing_over_runs() as executions:
-            with (
-                self._runner(workers, executor) as runner,
-                self._execution(runner, directory, retry_failed, verify, warn) as execution,
-            ):
-                executions.append(execution)
+        with StudyExecution(self._problems, workers, executor) as execution:
+            with self._opened(execution, directory, retry_failed, verify, warn) as get:
                 missing = [key for key in self._keys() if key not in execution.runs]
                 with progress_bar(progress, len(execution.runs), len(missing)) as advance:
-                    execution.get(missing, advance)
+                    get(missing, advance)
             return self._results(execution, saved=directory is not None)
 
     def __repr__(self) -> str:
@@ -154,48 +147,58 @@ class Study:
             f"{count(len(self._problems), 'problem')} with {count(len(self._seeds), 'seed')}>"
         )
 
-    def _runner(self, workers: int, executor: Any) -> Runner:
-        processes = check_workers(None if workers == 1 else workers, executor)
-        return Runner(self._problems, processes, executor)
-
     @contextlib.contextmanager
-    def _execution(
+    def _opened(
         self,
-        runner: Runner,
+        execution: StudyExecution,
         directory: str | os.PathLike[str] | None,
         retry_failed: bool,
         verify: bool,
         tell: Callable[[str], None],
-    ) -> Iterator[StudyExecution]:
-        """Take up the saved runs that still hold, and `tell` of those that do not."""
+    ) -> Iterator[Callable[..., list[RunRecord]]]:
+        """Take up the saved runs that still hold, and give a function that gets any runs."""
         check_choice("verify", verify, True, False)
-        runner.take(self._solvers)
-        store = None if directory is None else Store(directory)
+        execution.take(self._solvers)
+        store, review = None if directory is None else Store(directory), None
         self._inherit_targets({} if store is None else store.current["problem"], tell)
         infos: dict[str, dict[str, Any]] = {
-            "problem": self._problem_infos(),
+            "problem": {name: self._problem_info(name) for name in self._problems},
             "solver": {str(name): _solver_info(name, each) for name, each in self._solvers.items()},
         }
-        execution = StudyExecution(infos, runner, self._task)
+        runs = []
         if store is not None:
-            review = Review(store, infos, self._keys(), runner if verify else None, self._task)
+            review = Review(store, infos, self._keys(), execution if verify else None, self._task)
             runs = [r for r in review.kept() if not (retry_failed and (r.failed or r.skipped))]
             for message in review.explain(runs, self._unnamed):
                 tell(message)
-            saved = {run._key: run for run in (self._traced(runs) if self._trace else runs)}
+            infos, runs = review.infos, self._traced(runs) if self._trace else runs
             review.commit()
-            execution = StudyExecution(review.infos, runner, self._task, saved, review.save)
+        for kind, named in infos.items():
+            execution.infos[kind] |= named
+        execution.runs |= {run._key: run for run in runs}
+
+        def get(keys: list[Key], advance: Callable[[], object]) -> list[RunRecord]:
+            def done(key: Key, run: RunRecord) -> None:
+                execution.runs[key] = run
+                if review is not None:
+                    review.save(run)
+                advance()
+
+            for _ in execution.runs.keys() & keys:
+                advance()
+            execution.run({k: self._task(*k) for k in keys if k not in execution.runs}, done)
+            return [execution.runs[key] for key in keys]
+
         try:
-            yield execution
+            yield get
         finally:
-            solvers = execution.infos["solver"]
-            solvers.update(changed := self._without_state(solvers))
+            execution.infos["solver"] |= (changed := self._without_state(infos["solver"]))
             if changed and store is not None:
                 with contextlib.suppress(OSError):
                     store.declare({"solver": changed})
 
     def _results(self, execution: StudyExecution, *, saved: bool) -> Results:
-        results = Results(data := _data([execution]))
+        results = Results(data := execution.data(self._keys()))
         _warn_of_failures(results, saved=saved)
         warn_of_repeated_noise(data.problems, data.runs)
         for notes in unused_parts(data).values():
@@ -241,9 +244,6 @@ class Study:
         # Seed by seed, so that a study which is cut short has treated every solver alike.
         return [(p, s, seed) for seed in self._seeds for p in self._problems for s in self._solvers]
 
-    def _problem_infos(self) -> dict[str, ProblemInfo]:
-        return {name: self._problem_info(name) for name in self._problems}
-
     def _problem_info(self, name: str) -> ProblemInfo:
         problem = self._problems[name]
         info = ProblemInfo(
@@ -259,7 +259,7 @@ class Study:
             noise_free=problem.noise_free is not None,
             instance_of=problem.instance_of,
             arbitrary_offset=None if name in self._inherited_targets else problem.arbitrary_offset,
-            live=Live(problem, self._timeout),
+            live=LiveProblem(problem, self._timeout),
         )
         declared = {**info.rules, **settings.declared(problem)}
         return attrs.evolve(info, **_identity(declared, code.of_problem(problem)))
@@ -269,30 +269,9 @@ class Study:
         changed = {}
         for name, info in infos.items():
             before = info.facts.get("settings", {})
-            if (steady := settings.steady(before, self._solvers[name])) != before:
+            if (steady := settings.mark_state(before, self._solvers[name])) != before:
                 changed[name] = attrs.evolve(info, facts={**info.facts, "settings": steady})
         return changed
-
-
-@contextlib.contextmanager
-def handing_over_runs() -> Iterator[list[StudyExecution]]:
-    """Give a list for executions, whose runs become the `results` of any exception."""
-    executions: list[StudyExecution] = []
-    try:
-        yield executions
-    except BaseException as error:
-        vars(error)["results"] = results = Results(_data(executions))
-        if results.runs:
-            error.add_note("hybridopt: the runs so far are this exception's `results`.")
-        raise
-
-
-def _data(executions: list[StudyExecution]) -> Data:
-    problems, solvers = (
-        {name: info for each in executions for name, info in each.infos[kind].items()}
-        for kind in ("problem", "solver")
-    )
-    return Data(problems, solvers, (run for each in executions for run in each.runs.values()))
 
 
 def _solver_info(name: str, solver: _Solver) -> SolverInfo:

@@ -64,19 +64,22 @@ def compare(problem: Problem, saved: Sequence[Probe], call: Call) -> Verdict:
     """Call the functions at each saved point, and once more where they disagree with it."""
     if problem.noisy:
         return Verdict(noisy=True)
+    alike = [values for _, values in saved if values.shape == saved[0][1].shape]
+    with np.errstate(over="ignore"):
+        single = problem.vectorized and np.array_equal(alike, np.array(alike, np.float32))
+    relative = _RELATIVE + single * _SINGLE_PRECISION
+    floor = _OF_LARGEST * np.abs(alike).max(axis=0)
+    floor[1:] += _OF_TOLERANCE * problem.tolerance
     for x, then in saved:
-        alike = [values for _, values in saved if values.shape == then.shape]
-        slack = _RELATIVE * np.abs(then) + _OF_LARGEST * np.abs(alike).max(axis=0)
-        slack[1:] += _OF_TOLERANCE * problem.tolerance
-        with np.errstate(over="ignore"):
-            if problem.vectorized and np.array_equal(alike, np.array(alike, np.float32)):
-                slack += _SINGLE_PRECISION * np.abs(then)
+        slack = relative * np.abs(then) + np.resize(floor, len(then))
         if _agree(first := flat(call(x)), then, slack):
             continue
         outcome = call(x)
         if _agree(second := flat(outcome), then, slack) and not np.isfinite(first).all():
             continue  # a failure that passed
-        if not np.array_equal(first, second, equal_nan=True) and not _dwarfs(then, first, second):
+        if not np.array_equal(first, second, equal_nan=True) and not _exceeds_noise(
+            then, first, second
+        ):
             return Verdict(noisy=True)
         now = outcome[2] or _show(second)
         where = show(problem._naming, x)
@@ -92,7 +95,7 @@ def retry(x: Array, problem: Problem, call: Call) -> Verdict:
         return Verdict()
 
 
-def _dwarfs(then: Array, first: Array, second: Array) -> bool:
+def _exceeds_noise(then: Array, first: Array, second: Array) -> bool:
     """Say whether saved values differ from two fresh ones by far more than noise could explain."""
     if not then.shape == first.shape == second.shape:
         return False

@@ -78,14 +78,14 @@ def changed_settings(then: Mapping[str, Any], now: Mapping[str, Any]) -> str | N
     return f"it differs in {' and '.join(changes[:3])}" if changes else None
 
 
-def steady(before: Settings, solver: object) -> Settings:
+def mark_state(before: Settings, solver: object) -> Settings:
     """Mark as no setting whatever running the solver has changed: a counter or a cache, say."""
     after = settings_of(solver)
     return {path: value if after.get(path) == value else _STATE for path, value in before.items()}
 
 
-def carried(then: Mapping[str, Any], now: Settings) -> Settings:
-    """Return today's settings, with the marks that `steady` has put in the saved ones."""
+def copy_marks(then: Mapping[str, Any], now: Settings) -> Settings:
+    """Return today's settings, with the marks that `mark_state` has put in the saved ones."""
     return {path: _STATE if then.get(path) == _STATE else value for path, value in now.items()}
 
 

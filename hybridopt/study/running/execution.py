@@ -1,39 +1,96 @@
-"""A study while it runs."""
+"""A study while it runs: its workers, and the runs that it has so far."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import math
+import operator
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import attrs
 
+from hybridopt.driver.pool import Parcel, check_workers, open_pool, usable_cores
+from hybridopt.statement import Problem
+from hybridopt.study.analysis.data import Data
+from hybridopt.study.results import Results
 from hybridopt.study.running.record import Key, RunRecord
-from hybridopt.study.running.runner import Runner
-from hybridopt.study.running.task import Task
+from hybridopt.study.running.task import Job, Task
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-@attrs.define
-class StudyExecution:
-    """Gives a study's runs as they are asked for, and makes those that it does not hold.
+class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
+    """Does the jobs of one study or, in a tuning, of several on the same problems.
+
+    An exception in its `with` block gets the runs so far as its `results`.
 
     Attributes:
-        infos: For "problem" and for "solver", the study's by name.
+        infos: For "problem" and for "solver", each by name.
         runs: The saved runs that still hold, and those made since.
     """
 
-    infos: dict[str, dict[str, Any]]
-    runner: Runner
-    task: Callable[[str, str, int], Task]
-    runs: dict[Key, RunRecord] = attrs.Factory(dict)
-    save: Callable[[RunRecord], None] = lambda run: None
+    def __init__(self, problems: Mapping[str, Problem], workers: int, executor: Any) -> None:
+        processes = check_workers(None if workers == 1 else workers, executor)
+        self.infos: dict[str, dict[str, Any]] = {"problem": {}, "solver": {}}
+        self.runs: dict[Key, RunRecord] = {}
+        self._problems = {k: Parcel(v, f"The problem {k!r}") for k, v in problems.items()}
+        self._solvers: dict[str, Parcel] = {}
+        self._remote = processes > 0 or not isinstance(executor, ThreadPoolExecutor | None)
+        threads = str(max(1, usable_cores() // processes)) if processes else ""
+        limits = {name: threads for name in _THREAD_LIMITS if name not in os.environ}
+        self._pool = open_pool(operator.call, processes, executor, environment=limits)
 
-    def get(self, keys: Sequence[Key], advance: Callable[[], object]) -> list[RunRecord]:
-        """Return these runs, calling `advance` once for each."""
+    def take(self, solvers: Mapping[str, Any]) -> None:
+        """Make these the solvers that jobs name."""
+        self._solvers = {k: Parcel(v, f"The solver {k!r}") for k, v in solvers.items()}
 
-        def done(key: Key, run: RunRecord) -> None:
-            self.runs[key] = run
-            self.save(run)
-            advance()
+    def data(self, keys: Iterable[Key]) -> Data:
+        """Return some of the runs."""
+        return Data(self.infos["problem"], self.infos["solver"], (self.runs[key] for key in keys))
 
-        for _ in self.runs.keys() & keys:
-            advance()
-        self.runner.run({key: self.task(*key) for key in keys if key not in self.runs}, done)
-        return [self.runs[key] for key in keys]
+    def run(self, jobs: Mapping[Any, Job], done: Callable[[Any, Any], None]) -> None:
+        """Do the jobs, and call `done(key, answer)` as each ends. An error fails only its job."""
+        again: dict[Any, Job] = {}
+
+        def finished(key: Any, answer: Any) -> None:
+            job = jobs[key]
+            if not isinstance(answer, BaseException):
+                done(key, answer)
+            elif isinstance(answer, CancelledError) or not isinstance(answer, Exception):
+                raise answer
+            elif (
+                isinstance(answer, BrokenProcessPool) and job.on_error == "skip" and not job.timeout
+            ):
+                # With its evaluations in a process of their own, a death costs only one point.
+                again[key] = attrs.evolve(job, timeout=math.inf)
+            else:
+                done(key, job.failure(f"Its worker died or could not start it. {answer}"))
+
+        self._pool.run({k: self._arguments(job) for k, job in jobs.items()}, finished, lambda: True)
+        if again:
+            self.run(again, done)
+
+    def _arguments(self, job: Job) -> tuple[Any, ...]:
+        parcels = [self._problems[job.problem]]
+        if job.timeout:
+            parcels[0].pack()
+        if isinstance(job, Task):
+            parcels.append(self._solvers[job.solver])
+            job = attrs.evolve(job, copied=self._remote or job.timeout is not None)
+        for parcel in parcels if self._remote else ():
+            parcel.pack()  # What cannot travel is named before any run is made.
+        return job.run, *parcels
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            self._pool.close()
+        except BaseException as other:  # Ctrl-C, while the workers exit
+            error = other
+            raise
+        finally:
+            if error is not None:
+                vars(error)["results"] = Results(self.data(self.runs))
+            if error is not None and self.runs:
+                error.add_note("hybridopt: the runs so far are this exception's `results`.")

@@ -14,7 +14,7 @@ from hybridopt.statement import Problem
 
 Key: TypeAlias = tuple[str, str, int]
 """A run's problem, solver and seed."""
-_same_array = attrs.cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
+_same = attrs.cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
 
 
 def _floats(values: ArrayLike) -> NDArray[np.float64]:
@@ -37,12 +37,8 @@ def _traces(given: Mapping[str, Any] | None) -> dict[str, Trace] | None:
     }
 
 
-def _same_number(value: float) -> object:
-    return None if math.isnan(value) else value
-
-
 @attrs.frozen
-class Live:
+class LiveProblem:
     """A problem itself, for as long as its results stay in the process that made them."""
 
     problem: Problem
@@ -74,7 +70,7 @@ class ProblemInfo:
     instance_of: str | None = None
     arbitrary_offset: bool | None = None
     facts: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
-    live: Live | None = attrs.field(default=None, eq=False, repr=False)
+    live: LiveProblem | None = attrs.field(default=None, eq=False, repr=False)
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -149,10 +145,10 @@ class RunRecord:
     problem: str = attrs.field(validator=attrs.validators.instance_of(str))
     solver: str = attrs.field(validator=attrs.validators.instance_of(str))
     seed: int = attrs.field(converter=int)
-    x: NDArray[np.float64] = attrs.field(default=(), converter=_floats, eq=_same_array, repr=False)
-    fun: float = attrs.field(default=math.nan, converter=float, eq=_same_number)
-    standard_error: float = attrs.field(default=0.0, converter=float, eq=_same_number, repr=False)
-    violation: float = attrs.field(default=math.nan, converter=float, eq=_same_number)
+    x: NDArray[np.float64] = attrs.field(default=(), converter=_floats, eq=_same, repr=False)
+    fun: float = attrs.field(default=math.nan, converter=float, eq=_same)
+    standard_error: float = attrs.field(default=0.0, converter=float, eq=_same, repr=False)
+    violation: float = attrs.field(default=math.nan, converter=float, eq=_same)
     feasible: bool = False
     nfev: int = attrs.field(default=0, converter=int)
     error: str | None = None
@@ -160,10 +156,10 @@ class RunRecord:
     skipped: str | None = attrs.field(default=None, eq=False, repr=False)
     off_linear: float = attrs.field(default=0.0, converter=float, repr=False)
     improved_at: NDArray[np.int64] = attrs.field(
-        default=(), converter=_counts, eq=_same_array, repr=False
+        default=(), converter=_counts, eq=_same, repr=False
     )
     improved_to: NDArray[np.float64] = attrs.field(
-        default=(), converter=_floats, eq=_same_array, repr=False
+        default=(), converter=_floats, eq=_same, repr=False
     )
     courses: tuple[str, ...] = attrs.field(default=(), converter=_texts, eq=False, repr=False)
     stages: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, repr=False)

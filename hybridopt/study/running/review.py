@@ -13,8 +13,8 @@ import numpy as np
 
 from hybridopt.persistence.recognition import code, probes, settings
 from hybridopt.study.running import sameness
+from hybridopt.study.running.execution import StudyExecution
 from hybridopt.study.running.record import Key, RunRecord
-from hybridopt.study.running.runner import Runner
 from hybridopt.study.running.store import Pair, Store, Version
 from hybridopt.study.running.task import Check, Job, Task, versions
 from hybridopt.study.wording import listing
@@ -58,7 +58,7 @@ class Review:
         store: The folder.
         today: For "problem" and for "solver", the study's by name.
         wanted: The runs that the study consists of.
-        runner: Does the checks where the runs would be made; `None` to make none.
+        execution: Does the checks where the runs would be made; `None` to make none.
         task: Returns today's task for a problem, a solver and a seed.
     """
 
@@ -67,10 +67,10 @@ class Review:
         store: Store,
         today: Mapping[str, Mapping[str, Any]],
         wanted: Iterable[Key],
-        runner: Runner | None,
+        execution: StudyExecution | None,
         task: Callable[[str, str, int], Task],
     ) -> None:
-        self._store, self._today, self._runner, self._task = store, today, runner, task
+        self._store, self._today, self._execution, self._task = store, today, execution, task
         self._wanted = set(wanted)
         self._rules = task(*min(self._wanted))  # whose timeout and on_error are those of all
         self._modules = functools.cache(code.of_modules)
@@ -90,7 +90,7 @@ class Review:
         """Return the wanted runs that are saved and still hold."""
         kept = []
         for pair in self._pairs():
-            edited = self._runner is not None and self._edit(pair, "solver")
+            edited = self._execution is not None and self._edit(pair, "solver")
             # The edit may well be the cure for a run that failed.
             kept += [run for run in self._store.runs(*pair) if not (edited and run.failed)]
         return [run for run in kept if run._key in self._wanted and self._holds(run)]
@@ -98,7 +98,7 @@ class Review:
     def commit(self) -> None:
         """Make today's versions the folder's current ones, and note the code that was checked."""
         self._store.declare(self.infos)
-        for pair in self._pairs() if self._runner is not None else ():
+        for pair in self._pairs() if self._execution is not None else ():
             self._store.save_code(pair, self._code(pair, self._store.code(pair) or ()))
 
     def save(self, run: RunRecord) -> None:
@@ -152,7 +152,7 @@ class Review:
         check = self._probe if kind == "problem" else self._replay
         for then in saved:
             finding = _Finding(sameness.change(then, now))
-            if self._runner is None and not finding.change:
+            if self._execution is None and not finding.change:
                 # The user may have stopped the call that was replacing untestable runs.
                 finding, replaced = (
                     _Finding(doubt=replaced and _VOUCHED),
@@ -167,7 +167,7 @@ class Review:
                 why = why or finding
                 replaced = replaced or (finding.doubt and then.key)
                 continue
-            carried = settings.carried(then.facts.get("settings", {}), now.facts["settings"])
+            carried = settings.copy_marks(then.facts.get("settings", {}), now.facts["settings"])
             info = attrs.evolve(now, key=then.key, facts={**now.facts, "settings": carried})
             if finding.tested:
                 return _Match(info, finding, why)
@@ -257,8 +257,8 @@ class Review:
                     matches[name] = stop.value
                     del asked[name]
             new = {k: j for e in asked.values() for k, j in e.items() if k not in self._answers}
-            if self._runner is not None:
-                self._runner.run(new, self._answers.__setitem__)
+            if self._execution is not None:
+                self._execution.run(new, self._answers.__setitem__)
         return {name: matches[name] for name in checks}
 
     def _edit(self, pair: Pair, kind: str) -> str | None:

@@ -13,7 +13,7 @@ from hybridopt.records.log import Log
 from hybridopt.records.outcome import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
-from hybridopt.study.running.record import Live, ProblemInfo, RunRecord, SolverInfo
+from hybridopt.study.running.record import LiveProblem, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.task import Check
 from hybridopt.support.notices import warn
 from hybridopt.support.types import Array
@@ -106,7 +106,9 @@ def check_mergeable(
         warn(f"The file that defines {name!r} differs in the two studies. Its runs are merged.")
 
 
-def _other_values(name: str, live: Live | None, sides: Sequence[Sequence[RunRecord]]) -> str | None:
+def _other_values(
+    name: str, live: LiveProblem | None, sides: Sequence[Sequence[RunRecord]]
+) -> str | None:
     sides = [[run for run in side if not run.failed] for side in sides]
     if live is not None:
         with contextlib.suppress(Exception):  # It may run only where its study ran it.

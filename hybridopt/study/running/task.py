@@ -28,7 +28,7 @@ from hybridopt.records.history import history_of
 from hybridopt.statement import Problem
 from hybridopt.study.designs import describe
 from hybridopt.study.peers.tolerances import as_judged
-from hybridopt.study.running.judging import judge, returned_point
+from hybridopt.study.running.measurement import measure, returned_point
 from hybridopt.study.running.noise import FIRST_DRAWS
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
@@ -89,7 +89,7 @@ class Task:
                 history = history_of(counter.log)  # type: ignore[union-attr]
             record = self._record(problem, history, message)
             if problem.noisy and not record.failed:
-                record = self._judged(record, problem, history, returned)
+                record = self._measured(record, problem, history, returned)
         except (Exception, SystemExit) as error:
             so_far = getattr(getattr(error, "result", None), "nfev", 0)
             record = self.failure(_explain(error), counter.log.count if counter else so_far)
@@ -130,13 +130,13 @@ class Task:
             checks["on_error"] = self.on_error
         return checks
 
-    def _judged(
+    def _measured(
         self, record: RunRecord, problem: Problem, history: History, returned: Any
     ) -> RunRecord:
         """Replace all that rests on single draws by a measurement of the run's point."""
         x = returned_point(problem, returned)
         with Caller(problem, self.on_error, self.timeout) as caller:
-            x, found, at, to = judge(
+            x, found, at, to = measure(
                 problem, history, record.x if x is None else x, self.draws, caller
             )
         if not (found.draws and math.isfinite(found.fun)):

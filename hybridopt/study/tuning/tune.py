@@ -17,7 +17,8 @@ from hybridopt.statement.variables import Variable
 from hybridopt.study.analysis.ranking import By
 from hybridopt.study.designs import describe, labels_of
 from hybridopt.study.results import Results
-from hybridopt.study.study import Study, handing_over_runs, progress_bar
+from hybridopt.study.running.execution import StudyExecution
+from hybridopt.study.study import Study, progress_bar
 from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.tuning.proposals import Candidate, Proposer
 from hybridopt.study.tuning.race import Race
@@ -125,7 +126,7 @@ def tune(
     )
     solver: Any = base
     first = study({"base": solver})
-    infos = first._problem_infos()
+    infos = {name: first._problem_info(name) for name in first._problems}
     tuning_seeds, new_seeds = _seeds(len(infos), max_runs, rng)
     proposer, race = Proposer(base, space, rng), Race(infos, tuning_seeds, by)
     budget = max_runs - 2 * len(infos) * len(new_seeds)
@@ -135,25 +136,21 @@ def tune(
     folders = [None if directory is None else Path(directory, name) for name in _FOLDERS]
 
     with (
-        handing_over_runs() as executions,
-        first._runner(workers, executor) as runner,
+        StudyExecution(first._problems, workers, executor) as execution,
         progress_bar(progress, 0, max_runs) as advance,
     ):
         batch = [Candidate("base", base)]
         while batch:
             part = study({each.name: each.solver for each in batch}, seeds=tuning_seeds)
-            with part._execution(runner, folders[0], retry_failed, verify, tell) as execution:
-                executions.append(execution)
-                get = functools.partial(execution.get, advance=advance)
-                race.run(batch, get, proposer.has_lost, rng)
+            with part._opened(execution, folders[0], retry_failed, verify, tell) as get:
+                race.run(batch, functools.partial(get, advance=advance), proposer.has_lost, rng)
             affordable = (budget - race.spent) // len(race.cases)
             batch = proposer.propose(min(size, affordable), race.mean_ranks())
         winner = race.leader()
         assert winner is not None
         final = study({"base": solver, "tuned": winner.solver}, seeds=new_seeds)
-        with final._execution(runner, folders[1], retry_failed, verify, tell) as execution:
-            executions.append(execution)
-            runs = race.spent + len(execution.get(final._keys(), advance))
+        with final._opened(execution, folders[1], retry_failed, verify, tell) as get:
+            runs = race.spent + len(get(final._keys(), advance))
         _warn_of_losses(race, proposer)
         results = final._results(execution, saved=directory is not None)
         paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))

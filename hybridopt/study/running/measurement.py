@@ -16,11 +16,11 @@ from hybridopt.statement.space import Space
 from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array, Indices
 
-SURE = 3.0  # the standard errors by which a mean must pass a value, to count as having reached it
-_MOST_JUDGED = 200  # of a run's recommendations: a finer curve against calls of `noise_free`
+_SURE = 3.0  # the standard errors by which a mean must pass a value, to count as having reached it
+_MOST_MEASURED = 200  # of a run's recommendations: a finer curve against calls of `noise_free`
 
 
-class Achievement(NamedTuple):
+class Measured(NamedTuple):
     """A run's point, what is known of it, and the curve of its progress."""
 
     x: Array
@@ -48,7 +48,7 @@ def returned_point(problem: Problem, returned: Any) -> Array | None:
     return x if region.lattice is None else region.lattice.snap(x)
 
 
-def judge(problem: Problem, history: History, x: Array, draws: int, caller: Caller) -> Achievement:
+def measure(problem: Problem, history: History, x: Array, draws: int, caller: Caller) -> Measured:
     """Measure the run's point `x` by the noise-free function, or else by so many fresh `draws`."""
     log = Log(problem, Space(problem.region))
     exact = problem.noise_free is not None
@@ -63,16 +63,19 @@ def judge(problem: Problem, history: History, x: Array, draws: int, caller: Call
     if exact and found.draws:
         fun = _noise_free(problem, [x]).item() if problem.nonlinear else found.fun
         found = found._replace(fun=fun, standard_error=0.0)
-    counts, values = np.array([len(history)]), np.array([found.fun + SURE * found.standard_error])
+    counts, values = (
+        np.array([len(history)]),
+        np.array([found.fun + _SURE * found.standard_error]),
+    )
     if not found.feasible or math.isnan(values[0]):
-        return Achievement(x, found, counts[:0], values[:0])
+        return Measured(x, found, counts[:0], values[:0])
     if exact and not problem.nonlinear:
         earlier, points = _recommended(problem, history)
         counts, values = np.append(earlier, counts), np.append(_noise_free(problem, points), values)
     # A value counts from when the run never again recommended a worse: none is a lucky moment.
     values = np.maximum.accumulate(np.where(np.isnan(values), np.inf, values)[::-1])[::-1]
     falls = values < np.append(np.inf, values[:-1])
-    return Achievement(x, found, counts[falls], values[falls])
+    return Measured(x, found, counts[falls], values[falls])
 
 
 def _noise_free(problem: Problem, points: list[Array]) -> Array:
@@ -92,7 +95,7 @@ def _recommended(problem: Problem, history: History) -> tuple[Indices, list[Arra
     lowest = history.improvements[history.feasible[history.improvements]]
     made |= {index + 1: history.x[index] for index in lowest.tolist() if index + 1 < first}
     counts = np.array(sorted(count for count in made if count < len(history)), dtype=np.intp)
-    if len(counts) > _MOST_JUDGED:
-        marks = np.geomspace(counts[0], counts[-1], _MOST_JUDGED).round()
+    if len(counts) > _MOST_MEASURED:
+        marks = np.geomspace(counts[0], counts[-1], _MOST_MEASURED).round()
         counts = counts[np.unique(counts.searchsorted(marks))]
     return counts, [made[count] for count in counts.tolist()]
