@@ -23,8 +23,9 @@ import hybridopt as ho
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "docs" / "reference"
-MODULES = [ho, ho.problems, ho.study, ho.testing]
+MODULES = [ho, ho.problems, ho.study, ho.testing, ho.toolkit]
 PUBLIC = sorted(f"{module.__name__}.{name}" for module in MODULES for name in module.__all__)
+PUBLIC.remove("hybridopt.toolkit")  # It has a page, and its names have entries.
 SCOPE = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 SCOPE |= {"inf": math.inf}
 
@@ -168,6 +169,11 @@ def test_every_attribute_has_the_type_that_is_shown(entries):
             checked.add(f"{owner.__name__}.{name}")
     assert {"Context.rng", "Polytope.lattice", "Result.hybrid", "Lattice.moves"} <= checked
     assert not conforms(np.random.default_rng(), ho.Polytope)
+
+
+def test_an_automatic_default_is_shown_as_auto(entries):
+    assert shown_defaults(entries["hybridopt.Hybrid"])["schedule"] == "'auto'"
+    assert shown_defaults(entries["hybridopt.Hybrid"])["global_search"] == "Portfolio()"
 
 
 def test_a_stand_in_type_is_shown_and_linked_as_the_public_one(entries):

@@ -10,10 +10,14 @@ _FAR_ENOUGH = 0.7  # the share of a wished step that makes a try of its opposite
 
 
 class Chart:
-    """Steps `s` that move a point by `axes @ s` and keep the equalities.
+    """Local coordinates in which a step `s` moves a point by `axes @ s` and keeps the equalities.
 
-    The axes start out orthonormal in scaled units, and span the region or the given `subspace`
-    (orthonormal columns in the region's free coordinates).
+    The axes start out orthonormal in units of `region.scale`.
+
+    Args:
+        region: The region whose equalities and faces the steps respect.
+        subspace: Orthonormal columns in the region's free coordinates, which the axes then span.
+            With `None`, they span the whole region.
     """
 
     def __init__(self, region: Polytope, subspace: Array | None = None) -> None:
@@ -29,7 +33,7 @@ class Chart:
         return (points - origin) @ self._dual
 
     def point(self, origin: Array, step: Array) -> Array:
-        """Return where `step` leads. A bound that is missed only by rounding is met exactly."""
+        """Return the point of the region that `step` leads to, or else the nearest one."""
         region, move = self.region, self.axes @ step
         x = origin + move
         rounding = 1e-13 * region.scale * np.abs(move / region.scale).max()
@@ -44,7 +48,10 @@ class Chart:
         self._dual = self._dual @ (vectors / factors)
 
     def faces(self, origin: Array, radius: float) -> tuple[Array, Array]:
-        """Return unit `normals` and `slack`: steps within `radius` need `normals @ s <= slack`."""
+        """Return the faces within `radius` of `origin`, as a pair `(normals, slack)`.
+
+        A step of that length stays inside if `normals @ s <= slack`. The normals have length 1.
+        """
         normals, offsets = self.region.faces
         slack = np.maximum(offsets - normals @ self.region.to_free(origin), 0.0)
         lengths = np.sqrt(np.einsum("ij,ij->i", self._normals, self._normals))

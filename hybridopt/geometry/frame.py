@@ -14,7 +14,7 @@ _MOSTLY = 0.9  # of an axis within the equalities' span, above which 1 minus it 
 
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:
-    """Return the rows at length one, and what each was divided by. Zero rows stay zero."""
+    """Return the rows scaled to length 1, and the divisor of each. A zero row stays zero."""
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     lengths[lengths == 0] = 1.0
     return rows / lengths[:, None], lengths

@@ -19,10 +19,16 @@ _ABOUT = 3.0  # a damped step within this many limits is cut short rather than d
 
 @attrs.frozen(slots=False, eq=False)
 class Linearization:
-    """Constraints `values + jacobian @ s <= 0`, the first `equalities` of them with `==`.
+    """The tangent planes `values + jacobian @ s <= 0` of some constraints, for a step `s`.
 
-    Each was divided by its entry in `norms`, the length of its gradient, so that a violation is a
-    distance whatever the constraint's units.
+    Each constraint is divided by the length of its gradient, so a violation is a distance whatever
+    the constraint's units. `Linearization.of` does this division.
+
+    Args:
+        values: The divided values at `s = 0`.
+        jacobian: The divided gradients, as rows.
+        norms: What each constraint was divided by.
+        equalities: How many of the first constraints hold with `==` in place of `<=`.
     """
 
     values: Array
@@ -34,9 +40,9 @@ class Linearization:
     def of(
         cls, values: Array, jacobian: Array, equalities: int, curvatures: Array | float = 0.0
     ) -> "Linearization":
-        """Build one from constraints in their own units.
+        """Return the tangent planes of constraints that are given in their own units.
 
-        A gradient that is negligible beside the value or the curvature is not scaled up in full.
+        A gradient that is tiny compared with the value or the curvature stays shorter than 1.
         """
         least = 1e-12 * np.abs(values) + 1e-6 * curvatures + 1e-100
         norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian)), least)
@@ -44,7 +50,7 @@ class Linearization:
 
     @classmethod
     def holding(cls, values: Array, jacobian: Array, held: Mask) -> "Linearization":
-        """Build one in which the `held` constraints are the equalities."""
+        """Do the same as `of`, but treat the `held` constraints as the equalities."""
         order = np.argsort(~held, kind="stable")
         return cls.of(values[order], jacobian[order], int(np.count_nonzero(held)))
 
@@ -56,7 +62,7 @@ class Linearization:
         return held
 
     def tangents(self) -> Array | None:
-        """Return orthonormal columns along the equalities; `None` if there are none to keep."""
+        """Return orthonormal columns along the equalities, or `None` if there are no equalities."""
         if not self.equalities:
             return None
         return self._solutions[1]
@@ -70,7 +76,7 @@ class Linearization:
     def restore(self, normals: Array, slack: Array, limit: float) -> Array:
         """Return a step that removes the violations, or as much of them as it can.
 
-        It is no longer than `limit`, and keeps `normals @ s <= slack`.
+        The step is no longer than `limit`, and it keeps `normals @ s <= slack`.
         """
         if not np.count_nonzero(self.excess(self.values)):
             return np.zeros(self.jacobian.shape[1])

@@ -21,7 +21,7 @@ _MOST_ADDED = 10  # times that faces join the active ones in a round; more gain 
 
 
 def eigen(matrix: Array) -> tuple[Array, Array]:
-    """Return what `np.linalg.eigh` does, without the overhead that outweighs a small matrix."""
+    """Return the same as `np.linalg.eigh`, but faster for a small matrix."""
     values, vectors, failed = lapack.dsyevd(matrix, lower=True)
     if failed:
         raise np.linalg.LinAlgError("The eigenvalues did not converge.")
@@ -29,7 +29,10 @@ def eigen(matrix: Array) -> tuple[Array, Array]:
 
 
 def least_squares(matrix: Array, goal: Array, tolerance: float) -> Array:
-    """Return the shortest best solution, taking a condition above `1 / tolerance` as singular."""
+    """Return the shortest `x` that minimises the length of `matrix @ x - goal`.
+
+    A condition number above `1 / tolerance` counts as singular.
+    """
     rows, columns = matrix.shape
     if not matrix.size:
         return np.zeros(columns)
@@ -40,7 +43,10 @@ def least_squares(matrix: Array, goal: Array, tolerance: float) -> Array:
 
 
 def null_space(rows: Array, tolerance: float = 1e-9) -> Array:
-    """Return orthonormal columns along which `rows`, of about unit length, hardly reach."""
+    """Return orthonormal columns that span the null space of `rows`.
+
+    The rows should have a length of about 1. A singular value up to `tolerance` counts as zero.
+    """
     if not len(rows):
         return np.eye(rows.shape[1])
     _, values, vectors, failed = lapack.dgesdd(rows, full_matrices=len(rows) < rows.shape[1])
@@ -115,11 +121,12 @@ def _convexified(hessian: Array) -> Callable[[float, float], Array]:
 def minimize_quadratic(
     gradient: Array, hessian: Array, normals: Array, slack: Array, free: Array | None, start: Array
 ) -> Array:
-    """Improve `start` within the unit ball, and `normals @ s <= slack`.
+    """Return a step `s` that lowers `gradient @ s + s @ hessian @ s / 2`, beginning at `start`.
 
-    It moves along the orthonormal columns `free` only, if they are given.
+    The step stays within the unit ball, and keeps `normals @ s <= slack`. If `free` is given, the
+    step differs from `start` only along its orthonormal columns.
 
-    Each round finds the faces that a convex model of the problem would rest on, and then
+    Each round finds the faces that are active for a convex version of the quadratic. It then
     minimises the true quadratic, which may be indefinite, on those faces.
     """
     if free is not None:

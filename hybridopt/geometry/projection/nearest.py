@@ -127,11 +127,11 @@ def nonnegative_fit(rows: Array, goal: Array) -> tuple[Array, float]:
 
 
 def least_distance(normals: Array, offsets: Array) -> tuple[Array | None, Array]:
-    """The shortest `z` with `normals @ z <= offsets` (Lawson and Hanson, 1974, chapter 23).
+    """Return the shortest `z` with `normals @ z <= offsets` (Lawson and Hanson, 1974, chapter 23).
 
     Returns:
-        The solution and its multipliers; or None and the weights of a combination of faces
-        that contradicts itself.
+        The solution and its multipliers. If there is no solution, `None` and the weights of a sum
+            of the inequalities that cannot hold.
     """
     size = -offsets.min(initial=0.0)
     if size == 0:
