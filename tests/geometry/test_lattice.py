@@ -280,3 +280,15 @@ def test_bounds_near_the_largest_float_are_no_bounds():
         assert region.lattice.points is None
         drawn.append(region.sample(np.random.default_rng(0), 5))
     assert np.array_equal(*drawn)
+
+
+def test_a_run_evaluates_each_remainder_once():
+    seen = []
+    problem = ho.Problem(
+        lambda v: seen.append((v["d"], v["k"])) or (v["r"] - 1.3) ** 2,
+        variables={"d": ho.Discrete(GAUGES), "k": ho.Integer(2, 6), "r": ho.Real(-9, 9)},
+        constraints=ho.LinearEquality({"d": -0.257, "k": -2.711, "r": 1.294}, -11.2614),
+    )
+    result = ho.Hybrid().minimize(problem, max_evaluations=36, seed=0)
+    assert result.status == "exhausted"
+    assert sorted(seen) == list(itertools.product(GAUGES, range(2, 7)))
