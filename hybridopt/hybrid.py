@@ -27,8 +27,8 @@ from hybridopt.records import Result
 from hybridopt.repair import SparseRepair
 from hybridopt.schedules import AdaptiveSchedule
 from hybridopt.statement import Problem
+from hybridopt.support.frozen import indented
 from hybridopt.support.notices import advise
-from hybridopt.support.printing import indented
 from hybridopt.support.validation import check_integer
 from hybridopt.toolkit import Component, automatic, component
 from hybridopt.unused import unused_parts
@@ -129,20 +129,21 @@ class Hybrid(Component):
                 dimension, between 5,000 and 200,000 (fewer for over 100 variables).
             seed: Fixes every random choice. Default: a new one, which the result reports.
             target: Stop after the batch in which a feasible point has this value or less. On a
-                noisy problem, once draws made for the purpose show that of the mean.
+                noisy problem, stop once fresh draws show that a point's mean reaches it.
             max_seconds: Start no evaluation after this long, except the first.
             callback: Gets the `Result` so far after each batch. It stops the run by returning
                 `True` or raising `StopIteration`.
             on_error: `"raise"`, or `"skip"` to count an exception in one of the problem's
                 functions, a timeout or the death of a worker as a failed evaluation.
             progress: Whether to show a line of progress on standard error.
-            cache: Whether a repeated point reuses its values. Never on a noisy problem.
-            warm_start: Points as rows or dictionaries, or a `Result`, which stands for up to five
-                of its best. They are evaluated first, and the searches start from them.
+            cache: Whether a repeated point reuses its values. A noisy problem is never cached.
+            warm_start: Points as rows or dictionaries. They are evaluated first, and the searches
+                start from them. A `Result` stands for up to five of its best points.
             checkpoint: A file that gets every evaluation. If it exists, the run resumes.
-            resume: `"replay"` raises `CheckpointError` if the hybrid's settings have changed, or
-                it does not retrace the checkpoint; `"continue"` then goes on from its points;
-                `"force"` does so even if it seems to belong to another problem or seed.
+            resume: What to do if the hybrid's settings have changed, or if it no longer asks for
+                the checkpoint's points. `"replay"` raises `CheckpointError`. `"continue"` keeps
+                the points, and starts afresh from the best ones. `"force"` does that even if the
+                checkpoint seems to belong to another problem or seed.
             workers: How many processes evaluate each batch; -1 for one on each usable core.
             executor: Evaluate on this `concurrent.futures` executor or Dask `Client` instead.
             timeout: The seconds after which an evaluation is ended, and is an error. The
@@ -151,9 +152,10 @@ class Hybrid(Component):
                 budget, to see that they still give the saved values.
             trace: Whether to keep what the components record, as `Result.traces`. The run is the
                 same either way.
-            batch_size: How many points can be evaluated in the time of one. No batch is larger, and
-                the default hybrid fills each, to need fewer rounds but more evaluations. The run
-                depends on it, and never on `workers`. Default: each search asks for what it needs.
+            batch_size: How many points can be evaluated in the time of one. No batch is larger.
+                The default hybrid fills each batch, so it needs fewer rounds but more evaluations.
+                The run depends on this number, and never on `workers`. Default: each search asks
+                for as many points as it needs.
         """
         return minimize(self, problem, _options(locals()), workers, executor, timeout)
 

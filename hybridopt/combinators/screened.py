@@ -23,9 +23,13 @@ _FLAT = 1e-9  # a spread of the points, against their widest, that is not stretc
 class Screened(GlobalSearch):
     """Evaluates only those of a search's points that a model of the known points finds promising.
 
-    Of each batch it evaluates the `share` that the model ranks first, and any other point that
-    the model then puts ahead of all those. The rest reach the search as stand-ins, which have
-    predicted values. While the model has lately ranked badly, every point is evaluated.
+    For each batch of the search, it does the following:
+
+    1. It evaluates the `share` of the points that the model ranks first.
+    2. It also evaluates any other point whose prediction beats all of those.
+    3. It gives the search the other points as stand-ins, which have predicted values.
+
+    While the model has lately ranked badly, every point is evaluated.
 
     Judging the model by Kendall's tau is the idea of lq-CMA-ES, as pycma has it.
 
@@ -50,7 +54,7 @@ class Screened(GlobalSearch):
         yield from context.use(self.search).explore(context.using(screen=_Screen(self)))
 
     def training_set(self, context: Context, points: Array) -> Population:
-        """Choose what to learn from: of the latest points the nearer, and of those the better."""
+        """Choose the points to fit: the nearer of the latest points, and the better of those."""
         d = context.region.dimension
         size = self.memory or min((d + 1) * (d + 2), max(_MOST_FITTED, _PER_DIMENSION * d))
         known = context.evaluated(_LATEST * size)

@@ -144,7 +144,7 @@ class Context:
         return population
 
     def stand_in(self, points: ArrayLike, values: Trial | Population | ArrayLike) -> Population:
-        """Return members at the rows of `points` that rank by values not measured there.
+        """Return stand-ins: members at the rows of `points`, with values not measured there.
 
         They cost nothing, and a search treats them like any others. They never enter the history,
         the result, `best`, `evaluated` or `Stage.best`.
@@ -253,7 +253,7 @@ class Context:
     def publish(self, population: Population) -> Search[Population]:
         """End a generation: hand on `population`, and get back the one to continue with.
 
-        It comes back at the same length, with any points that the schedule wrote into it.
+        The returned population has the same length. The schedule may have replaced some members.
         """
         population = Population.of(population)
         if self.tracing and len(population):
@@ -265,7 +265,7 @@ class Context:
         return result
 
     def recommend(self, x: ArrayLike) -> None:
-        """On a noisy problem, put forward the point that the run should return, evaluated or not.
+        """Name the point that a noisy run should return. The point need not have been evaluated.
 
         It is moved into the region, and replaces any earlier one. Without noise it is ignored.
         """
@@ -309,7 +309,7 @@ class Context:
 
     @property
     def best(self) -> Trial | None:
-        """The best point so far, or with noise the best draw; `None` until one has succeeded."""
+        """The run's best point so far, or its best draw under noise. `None` until one succeeds."""
         improvements = self._log.improvements
         return Trial(self._log, improvements[-1]) if improvements else None
 

@@ -27,9 +27,10 @@ class ExchangeDirections(DirectionSet):
         if not region.dimension:
             return np.zeros((0, region.size))
         rows = region.equalities[0] * region.scale
-        room = np.minimum(x - region.lower, region.upper - x) / region.scale
-        # Those with a step's room rank alike; the others by the room that they have.
-        merit = np.clip(room / max(step_size, 1e-300), _LAST, 1.0)
+        with np.errstate(over="ignore"):  # A bound near the largest float leaves endless room.
+            room = np.minimum(x - region.lower, region.upper - x) / region.scale
+            # Those with a step's room rank alike; the others by the room that they have.
+            merit = np.clip(room / max(step_size, 1e-300), _LAST, 1.0)
         merit *= rng.uniform(_SHUFFLE, 1, x.size)
         near = _near_inequalities(context, x, step_size)
         if len(rows) == 1 and not near.any():

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from hybridopt.core import Context, GlobalSearch, LocalSearch, Search, Stage, Trial
-from hybridopt.schedules.enumeration import Enumeration
+from hybridopt.schedules.enumeration import enumerate_points
 from hybridopt.schedules.first_point import StartingSchedule
 from hybridopt.schedules.restarts import Minima, descend, near
 from hybridopt.toolkit import automatic, flag, integer, number
@@ -171,7 +171,7 @@ class _State:
     def list_space(self) -> Search[None]:
         assert self._points is not None
         self.listing_at = math.inf
-        yield from self._context.start_global(Enumeration(self._points), name="listing").advance()
+        yield from enumerate_points(self._context.using(label="listing"), self._points)
 
     def global_turn(self) -> Search[None]:
         context = self._context

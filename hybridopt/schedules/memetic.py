@@ -30,8 +30,8 @@ class _Learning:
 class Memetic(Schedule):
     """Improves a member of the population between generations, and writes the result back.
 
-    It keeps back one local search's evaluations, to improve the best point at the end. What that
-    search leaves goes back to the global search.
+    It sets aside enough evaluations for one more local search, to improve the best point at the
+    end. If that search does not need them all, the global search gets the rest.
 
     Args:
         generations: The fewest generations between two local searches.
@@ -82,7 +82,10 @@ class Memetic(Schedule):
                 polished = stage.best or start
 
     def choose(self, context: Context, candidates: Population) -> Trial:
-        """Pick the member to improve, from those at which no local search has ended: the best."""
+        """Return the member to improve: by default, the best of the `candidates`.
+
+        The candidates are the members at which no local search has ended.
+        """
         return context.best_of(candidates)
 
     def _learn(

@@ -23,10 +23,10 @@ _LEAST_LOCAL_STEP = 1e-8  # from a smaller one, growing to a useful size takes t
 class CMAES(EvolutionStrategy, LocalSearch):
     """CMA-ES (Hansen, 2016) with the active update and BIPOP restarts (Hansen, 2009).
 
-    It searches the region's free coordinates, so equalities cost it nothing, and it is
-    indifferent to rotations of the problem.
+    It searches the region's free coordinates, so linear equalities cost it nothing. A rotation of
+    the problem does not change how it performs.
 
-    As a local search it makes one run from the given point, beginning at `local_step_size`.
+    As a local search it makes one run from the given point, and begins at `local_step_size`.
 
     Args:
         population_size: The samples in a generation of the first run (lambda). Default:

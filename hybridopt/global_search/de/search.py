@@ -55,9 +55,12 @@ def _gains(parents: Population, children: Population) -> Array:
 class DifferentialEvolution(GlobalSearch):
     """L-SHADE (Tanabe and Fukunaga, 2014).
 
-    It works in the problem's own variables, and its population shrinks linearly as the stage's
-    budget is spent. Unlike the source, it draws a new population if the old one has `converged`,
-    and crossover rates that have fallen to 0 may rise again.
+    Each generation calls `adjust`, `mutate`, `cross`, `confine` and `evaluate`, in that order. A
+    child replaces its parent unless it is worse. The population shrinks linearly as the stage's
+    budget is spent.
+
+    It departs from the source in two ways. It draws a new population once the old one has
+    `converged`, and crossover rates that have fallen to 0 may rise again.
 
     Args:
         population_size: The size at the start (N_init). Default: see `initial_size`.

@@ -19,11 +19,17 @@ _CATCH_UP = 3  # the further windows that it may need to reach its rival
 class LatticeSearch(LocalSearch):
     """Moves to the whole neighbour that quadratic models of the known points like best.
 
-    Neighbours lie along short moves that keep the linear equalities, and every value of a
-    `Choice` is next to every other. The models also say how the continuous variables should
-    respond to a move. At first, and when moves stop gaining, it leaps far down the models' slope.
-    It will then `tune` the continuous variables, try every adjacent point, and last tune a few
-    runners-up. `ModelSearch` hands it any problem with integers.
+    Neighbours lie along short moves that keep the linear equalities. Every value of a `Choice` is
+    a neighbour of every other. The search does the following, until no step gains:
+
+    1. It leaps far down the models' slope, and rounds.
+    2. It evaluates the neighbours that the models favour. The models also say how the continuous
+       variables should respond to each move.
+    3. It calls `tune` to improve the continuous variables, with the others held.
+    4. It tries every adjacent point, and then tunes a few runners-up.
+
+    With continuous variables and nonlinear constraints, it moves by its own merit function, and
+    not by the constraint handler.
 
     Args:
         continuous: The search that tunes the continuous variables, with the others held.

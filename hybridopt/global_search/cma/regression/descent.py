@@ -1,7 +1,7 @@
 """One run of the evolution strategy that regressions steer."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,12 @@ _LENGTHEN = 1.2  # from one length of that average to the next: finer costs time
 _LEVEL = 20  # draws at the centre by which two descents are compared
 
 
-class Settings(Protocol):
+class Settings(NamedTuple):
     """The settings of `RegressionSearch` that a descent follows."""
 
-    @property
-    def regression(self) -> bool: ...
-    @property
-    def averaging(self) -> bool: ...
-    @property
-    def use_repair(self) -> bool: ...
+    regression: bool
+    averaging: bool
+    use_repair: bool
 
 
 class Descent:
@@ -100,7 +97,7 @@ class Descent:
         distribution.mean = distribution.encode(self.center)
 
     def _fit(self, archive: SampleArchive, newest: Array) -> tuple[Mask, bool]:
-        """Fit the archive.
+        """Fit the archived draws.
 
         Returns:
             For which outputs the fit ranks better than the draws, and whether it is precise.

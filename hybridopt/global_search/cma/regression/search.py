@@ -5,7 +5,7 @@ import math
 import attrs
 
 from hybridopt.core import Context, Search
-from hybridopt.global_search.cma.regression.descent import Descent
+from hybridopt.global_search.cma.regression.descent import Descent, Settings
 from hybridopt.global_search.cma.regression.distribution import Distribution
 from hybridopt.global_search.cma.strategy import EvolutionStrategy
 from hybridopt.toolkit import Array, automatic, flag, number
@@ -19,14 +19,17 @@ _CORRECTING = 0.1  # the share of evaluations for them: a later recommendation a
 class RegressionSearch(EvolutionStrategy):
     """CMA-ES in which quadratic regressions on the recent draws rank each generation.
 
-    It is the default global search on a noisy problem. Each generation draws twice at the
-    estimated minimum, and in opposite pairs around it. The pairs are kept so wide that the centre
-    beats most of them. Of several windows and sets of terms, the fit with the least leave-one-out
-    error ranks them; where it misses by more than the noise explains, the draws do. The search
-    recommends the average of its latest means, moved onto the limits that the fit rests on.
+    It is the default global search on a noisy problem. Each generation does the following:
 
-    Nonlinear constraints are fitted like the objective, and priced by an augmented Lagrangian:
-    the constraint handler has no say.
+    1. It draws twice at the estimated minimum, which shows the noise.
+    2. It draws opposite pairs of samples around that centre. The pairs are kept so wide that the
+       centre beats most of them.
+    3. It fits several regressions to the recent draws. The one with the least leave-one-out error
+       ranks the samples. If it misses by more than the noise explains, the draws rank them.
+    4. It recommends the average of its latest means, moved onto the constraints that bind there.
+
+    Nonlinear constraints are fitted like the objective, and enter the ranking through the search's
+    own augmented Lagrangian. The constraint handler is not used.
 
     Args:
         population_size: The samples in a generation, besides the two at the centre. Default: about
@@ -90,5 +93,7 @@ class RegressionSearch(EvolutionStrategy):
 
     def _descent(self, context: Context, start: Array) -> Descent:
         plan, deviation = context.resolve(self), self._first_step_size(context)
-        shape = plan.widening, self.generation_size(context), bool(plan.diagonal)
-        return Descent(context, start, Distribution(context.region, start, deviation, *shape), self)
+        size, diagonal = self.generation_size(context), bool(plan.diagonal)
+        distribution = Distribution(context.region, start, deviation, plan.widening, size, diagonal)
+        settings = Settings(self.regression, self.averaging, self.use_repair)
+        return Descent(context, start, distribution, settings)
