@@ -13,6 +13,7 @@ from hybridopt.hybrid import Hybrid
 from hybridopt.local_search import HookeJeeves, SimplexAdaptiveHookeJeeves
 from hybridopt.repair import BoundsRepair
 from hybridopt.schedules import GlobalThenLocal
+from hybridopt.unused import PRESETS
 
 __all__ = ["ga_hj", "ga_sahj"]
 
@@ -52,3 +53,6 @@ def _after_genetic_algorithm(local_search: LocalSearch) -> Hybrid:
         repair=BoundsRepair(),
         schedule=GlobalThenLocal(),
     )
+
+
+PRESETS.extend([ga_sahj(), ga_hj()])

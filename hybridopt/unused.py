@@ -1,6 +1,7 @@
 """Finding the parts that a user chose and a run never used."""
 
 import inspect
+import numbers
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,9 @@ from hybridopt.defaults import Call, resolve
 from hybridopt.records import Result
 from hybridopt.schedules import AdaptiveSchedule, NoisySchedule
 from hybridopt.statement import Problem
+
+PRESETS: list[Any] = []
+"""The published hybrids, which `presets` lists here. Their parts are not the user's choice."""
 
 _GLOBAL_FIRST = (
     "The default schedule starts with the local search. To run the global search first, pass "
@@ -43,15 +47,15 @@ def unused_parts(
     """
     plan, used = result.hybrid, result.history._parts_used
     call, found = Call.of(problem, max_evaluations, batch_size), {}
-    owners = [("", plan)] if problem.region.dimension else []
-    for prefix, owner in owners:
-        for name, path, part, chosen in _parts_of(owner, call):
+    owners = [("", plan, _preset_behind(plan, call))] if problem.region.dimension else []
+    for prefix, owner, usual in owners:
+        for name, path, part, other in _parts_of(owner, usual, call):
             if id(part) in used:
-                owners.append((f"{prefix}{path}.", part))
-            elif (chosen or not result.nfev) and not _called_directly(owner, name):
+                owners.append((f"{prefix}{path}.", part, other))
+            elif (part != other or not result.nfev) and not _called_directly(owner, name):
                 found[prefix + path] = owner, name, part
     size = problem.region.dimension
-    running = [part for _, part in owners]
+    running = [part for _, part, _ in owners]
     sentences = {
         path: f"{type(part).__name__} never ran as {path}. {_reason(owner, name, running, size)}"
         for path, (owner, name, part) in found.items()
@@ -60,8 +64,19 @@ def unused_parts(
     return {path: sentence.strip() for path, sentence in sentences.items()}
 
 
-def _parts_of(owner: Any, call: Call) -> Iterator[tuple[str, str, object, bool]]:
-    """Yield the field and the path of each part, the part, and whether it was chosen.
+def _preset_behind(plan: Any, call: Call) -> object:
+    """Return the plan of the preset that most of the parts come from, if there is one."""
+    for preset in PRESETS:
+        same = [
+            getattr(plan, f.name) == getattr(preset, f.name) for f in attrs.fields(type(preset))
+        ]
+        if 2 * sum(same) > len(same):
+            return resolve(preset, call)
+    return None
+
+
+def _parts_of(owner: Any, usual: Any, call: Call) -> Iterator[tuple[str, str, object, object]]:
+    """Yield the field and the path of each part, the part, and what `usual` has in its place.
 
     Only built-in code notes which parts it uses, so nothing is known of an owner with other code.
     """
@@ -70,14 +85,16 @@ def _parts_of(owner: Any, call: Call) -> Iterator[tuple[str, str, object, bool]]
             break
         if any(inspect.isfunction(v) and k[:2] != "__" for k, v in vars(kind).items()):
             return
-    usual = resolve(kind(), call) if attrs.has(kind) else None
-    for name in attrs.fields_dict(kind) if usual is not None else ():
-        value, default = getattr(owner, name), getattr(usual, name)
-        members = enumerate(value) if isinstance(value, tuple) else [(None, value)]
-        for position, part in members:
-            if not isinstance(part, int | float | str | dict | None):
-                path = name if position is None else f"{name}.{position}"
-                yield name, path, part, part != default if position is None else part not in default
+    if not attrs.has(kind):
+        return
+    usual = usual if type(usual) is kind else resolve(kind(), call)
+    for name in attrs.fields_dict(kind):
+        value, other = getattr(owner, name), getattr(usual, name)
+        if name == "searches":
+            for position, part in enumerate(value):
+                yield name, f"{name}.{position}", part, part if part in other else None
+        elif not isinstance(value, numbers.Number | str | dict | None):
+            yield name, name, value, other
 
 
 def _called_directly(owner: Any, name: str) -> bool:

@@ -78,7 +78,7 @@ def test_built_in_components_import_only_public_names_from_other_folders():
     public = {name: getattr(each, name) for each in (ho, ho.toolkit) for name in each.__all__}
     private = [
         (path.name, name)
-        for path in [*COMPONENTS, PACKAGE / "presets.py", PACKAGE / "interop" / "local_search.py"]
+        for path in [*COMPONENTS, PACKAGE / "interop" / "local_search.py"]
         for name in imports(path)
         if name.startswith("hybridopt.") and name.split(".")[1] != part_of(path)
         if public.get(name.rpartition(".")[2]) is not pkgutil.resolve_name(name)

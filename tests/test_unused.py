@@ -95,9 +95,14 @@ def test_nothing_is_said_of_the_parts_of_a_subclass_with_its_own_code():
     assert not warned(alone(Own(directions=ho.CoordinateDirections())))
 
 
-def test_the_presets_use_all_their_parts_on_the_papers_problems():
-    problem = ho.problems.paper_problems()[1]
-    assert not warned(ho.presets.ga_sahj(), problem) + warned(ho.presets.ga_hj(), problem)
+def test_the_parts_of_a_preset_are_not_the_users_choice():
+    assert not warned(ho.presets.ga_sahj()) + warned(ho.presets.ga_hj())
+    (message,) = warned(attrs.evolve(ho.presets.ga_sahj(), constraint_handler=ho.DeathPenalty()))
+    assert "DeathPenalty" in message
+
+
+def test_a_search_whose_first_batch_ends_the_run_has_run():
+    assert not warned(alone(ho.RandomSearch(population_size=500)))
 
 
 def test_a_pattern_search_under_nonlinear_constraints_leaves_the_bounds_to_the_repair():
