@@ -210,3 +210,45 @@ def test_the_message_names_the_constraint_that_is_missed():
     assert not result.success and "length" not in result.message
     assert "'stress' by 1" in result.message
     assert "nonlinear constraint 2 (value 1) by 0.5" in result.message
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pattern_search_takes_bounds_near_the_largest_float_as_none():
+    def run(limit):
+        problem = ho.Problem(lambda x: np.abs(x - 0.3).sum(), [(-limit, limit)] * 3, x0=[1, 2, 3])
+        search = ho.HookeJeeves(directions=ho.ExchangeDirections())
+        return ho.Hybrid(global_search=None, local_search=search).minimize(problem, seed=0)
+
+    assert np.array_equal(run(1.7e308).history.x, run(np.inf).history.x)
+
+
+def test_a_model_over_a_long_choice_has_few_coordinates():
+    widths = []
+
+    class Watched(ho.LeastChangeModel):
+        def fit(self, points, values):
+            widths.append(points.shape[1])
+            return super().fit(points, values)
+
+    variables = {"part": ho.Choice([f"p{i}" for i in range(300)]), "n": ho.Integer(0, 9)}
+    problem = ho.Problem(
+        lambda v: abs(int(v["part"][1:]) - 77) + (v["n"] - 4) ** 2, variables=variables
+    )
+    hybrid = ho.Hybrid(global_search=None, local_search=ho.ModelSearch(model=Watched()))
+    assert hybrid.minimize(problem, max_evaluations=1000, target=0, seed=0).success
+    assert 0 < max(widths) < 100
+
+
+def test_a_search_that_asks_only_for_known_points_ends_when_the_time_is_up(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+
+    class Repeating(ho.LocalSearch):
+        def improve(self, context, start):
+            while True:
+                clock[0] += 1
+                yield from context.evaluate(start.x)
+
+    hybrid = ho.Hybrid(global_search=None, local_search=Repeating())
+    result = hybrid.minimize(ho.Problem(lambda x: x @ x, [(0, 1)] * 2), max_seconds=20)
+    assert result.status == "max_seconds" and clock[0] <= 21

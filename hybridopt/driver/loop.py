@@ -12,6 +12,7 @@ from hybridopt.driver.starts import leaders, moved_into
 from hybridopt.records.history import history_of
 from hybridopt.records.traces import Recorder
 from hybridopt.statement import Problem
+from hybridopt.support.deadline import seconds_left
 from hybridopt.support.types import Array
 
 
@@ -93,7 +94,8 @@ class RunLoop:
             self._reply = message
             if type(message) is Request:
                 self._reply = queue.take(message)
-                if queue.points:
+                # A search that asks only for known points must not outlast max_seconds either.
+                if queue.points or (self.log.count and not seconds_left()):
                     return True
 
     def insert(self, draws: Request) -> None:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from hybridopt.core import Context, Population, Trial
-from hybridopt.geometry import Lattice, Polytope
+from hybridopt.geometry import Lattice
 from hybridopt.models import Model, Quadratic
 from hybridopt.toolkit import HUGE, Array, Indices
 
 _RECENT = 1_500  # the points that are looked through
 _MOST_POINTS = 160  # in a fit, unless the variables need more; its cost grows with their cube
+_MOST_VALUES = 64  # of a Choice that get a coordinate, the best first; a fit costs their cube
 _NEAREST = 1e-4  # a point nearer to the centre shows only its rounding errors
 _GRAIN = 0.02  # points this close together, against their distance from the centre, count as one
 
@@ -21,15 +22,17 @@ class Features:
         ordered: Those and then the other variables that have one coordinate each.
     """
 
-    def __init__(self, region: Polytope, lattice: Lattice, x: Array) -> None:
+    def __init__(self, context: Context, lattice: Lattice, x: Array) -> None:
+        region = context.region
         moving = region.lower < region.upper
         self.continuous = np.flatnonzero(moving & ~lattice.integers)
         stepped = np.flatnonzero(moving & lattice.integers & ~lattice.unordered)
         self.ordered = np.append(self.continuous, stepped)
         self._x, self._scale = x, region.scale[self.ordered]
-        counts = (region.upper[lattice.unordered] + 1).astype(np.intp)
-        self._choices = np.flatnonzero(lattice.unordered).repeat(counts)
-        self._positions = np.concatenate([[], *map(np.arange, counts)])
+        choices = np.flatnonzero(lattice.unordered)
+        values = [_modelled_values(context, i, x[i]) for i in choices]
+        self._choices = choices.repeat([*map(len, values)])
+        self._positions = np.concatenate([[], *values])
 
     def __call__(self, points: Array) -> Array:
         """Return a row for each point. Two values of a `Choice` are 1 apart."""
@@ -38,6 +41,15 @@ class Features:
             return steps
         taken, own = (each[..., self._choices] == self._positions for each in (points, self._x))
         return np.hstack([steps, (1.0 * taken - own) / 2**0.5])
+
+
+def _modelled_values(context: Context, variable: int, own: float) -> Array:
+    """Return the positions of a `Choice` that get a coordinate: all, or the best of very many."""
+    if (count := context.region.upper[variable] + 1) <= _MOST_VALUES:
+        return np.arange(count)
+    known = context.evaluated(_RECENT)
+    ranked = [own, *known.x[known.fun.argsort(kind="stable"), variable]]
+    return np.sort(list(dict.fromkeys(ranked))[:_MOST_VALUES])
 
 
 def fit_around(context: Context, model: Model, features: Features, center: Trial) -> Quadratic:

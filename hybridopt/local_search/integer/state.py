@@ -46,7 +46,7 @@ class IntegerSearchState:
         self._context, self._lattice, self._model, self._radius = context, lattice, model, radius
         self.center = self.best = start
         self._neighbourhood = Neighbourhood(context.region, lattice)
-        free = Features(context.region, lattice, start.x).continuous
+        free = Features(context, lattice, start.x).continuous
         self.mixed = bool(len(free))
         self.tuning_cost = max(_BEFORE_TUNING, len(free))
         self._faces = Faces(context.region, free)
@@ -146,7 +146,7 @@ class IntegerSearchState:
         context, center = self._context, self.center
         if not np.abs(Population.of(center).standard_form).max() < HUGE:
             return None
-        features = Features(context.region, self._lattice, center.x)
+        features = Features(context, self._lattice, center.x)
         models = fit_around(context, self._model, features, center)
         if not np.abs(models.hessians).max() + np.abs(models.gradients).max() < HUGE:
             return None
