@@ -6,8 +6,7 @@ from hybridopt.problems.paper import paper_problems
 from hybridopt.problems.suites.bbob import bbob, bbob_mixint, bbob_noisy
 from hybridopt.problems.suites.cec2006 import cec2006
 from hybridopt.problems.suites.cutest import cutest
-from hybridopt.problems.suites.engineering import engineering_designs
-from hybridopt.problems.suites.mixed import mixed_designs
+from hybridopt.problems.suites.engineering import engineering_designs, mixed_designs
 
 __all__ = [
     "Fleet",

@@ -3,8 +3,8 @@
 import functools
 import itertools
 import statistics
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,13 +18,22 @@ from hybridopt.support.extras import require
 _MOST_VARIABLES = 40
 # Its seeds, 10,000 times the instance, must fit in 32 bits.
 _LAST_INSTANCE = 100_000
-_MIXED_SIZES = (5, 10, 20, 40)  # COCO's larger ones are other functions, whose optima it hides
+# COCO's larger mixed problems are other functions, whose optima it hides.
+_SIZES = {"bbob-mixint": (5, 10, 20, 40), "bbob-noisy": (2, 3, 5, 10, 20, 40)}
 # The power of ten by which COCO scales each function, and so its optimum, in the mixed suite.
 _POWERS = (0, -3, -1, -1, 0, -2, 0, -2, -2, -3, -2, -4, -1, 0, -1, 0, 1, 0, 1, -1, 0, 0, 1, -1)
-_NOISY_SIZES = (2, 3, 5, 10, 20, 40)
 # The noiseless function whose optimum each three noisy ones share, from f101 on.
 _UNDERLYING = (1, 8, 1, 8, 7, 10, 14, 17, 19, 21)
 _ADDED = 1.01e-8  # what COCO adds to every noisy value
+
+
+class _Key(NamedTuple):
+    """Names one of COCO's problems. Unlike COCO's object it pickles; each process loads its own."""
+
+    suite: str
+    function: int
+    instance: int
+    size: int
 
 
 def bbob(
@@ -47,14 +56,11 @@ def bbob(
             is the same in every call. The problem's name then ends in `"-cut"`.
     """
     problems = []
-    for size, function, instance in _chosen(dimensions, functions, instances):
-        key = function, instance, size
-        source = _load(*key)
-        objective = functools.partial(_value, _load, *key)
-        problem = Problem(objective, [(-5, 5)] * size, optimum=source.best_value(), **_labels(*key))
+    for key in _chosen("bbob", dimensions, functions, instances):
+        problem = _problem(key, [(-5, 5)] * key.size, optimum=_load(key).best_value())
         if cut:
-            best = source.best_parameter()
-            problem = cut_by_hyperplane(problem, best, seed=key, name=f"{problem.name}-cut")
+            best = _load(key).best_parameter()
+            problem = cut_by_hyperplane(problem, best, seed=key[1:], name=f"{problem.name}-cut")
         problems.append(problem)
     return problems
 
@@ -75,20 +81,12 @@ def bbob_mixint(
         instances: Which shifts and rotations of each, from 1.
     """
     problems = []
-    for size, function, instance in _chosen(dimensions, functions, instances):
-        if size not in _MIXED_SIZES:
-            raise ValueError(f"bbob-mixint has the dimensions {_MIXED_SIZES}, but not {size}.")
-        key = function, instance, size
-        source = _load_mixed(*key)
-        problems.append(
-            Problem(
-                functools.partial(_value, _load_mixed, *key),
-                np.column_stack([source.lower_bounds, source.upper_bounds]),
-                integrality=np.arange(size) < source.number_of_integer_variables,
-                optimum=_load(*key).best_value() * 10.0 ** _POWERS[function - 1],
-                **_labels(*key, "-mixint"),
-            )
-        )
+    for key in _chosen("bbob-mixint", dimensions, functions, instances):
+        source = _load(key)
+        bounds = np.column_stack([source.lower_bounds, source.upper_bounds])
+        whole = np.arange(key.size) < source.number_of_integer_variables
+        optimum = _load(key._replace(suite="bbob")).best_value() * 10.0 ** _POWERS[key.function - 1]
+        problems.append(_problem(key, bounds, "-mixint", integrality=whole, optimum=optimum))
     return problems
 
 
@@ -110,70 +108,51 @@ def bbob_noisy(
         instances: Which shifts and rotations of each, from 1.
     """
     problems = []
-    for size, function, instance in _chosen(dimensions, functions, instances, 101, 130):
-        if size not in _NOISY_SIZES:
-            raise ValueError(f"bbob-noisy has the dimensions {_NOISY_SIZES}, but not {size}.")
-        key = function, instance, size
-        problems.append(
-            Problem(
-                functools.partial(_value, _load_noisy, *key),
-                [(-5, 5)] * size,
-                optimum=_load(_UNDERLYING[(function - 101) // 3], instance, size).best_value(),
-                noisy=True,
-                noise_free=functools.partial(_without_noise, *key),
-                **_labels(*key),
-            )
-        )
+    for key in _chosen("bbob-noisy", dimensions, functions, instances):
+        noiseless = key._replace(suite="bbob", function=_UNDERLYING[(key.function - 101) // 3])
+        optimum, exact = _load(noiseless).best_value(), functools.partial(_without_noise, key)
+        bounds = [(-5, 5)] * key.size
+        problems.append(_problem(key, bounds, optimum=optimum, noisy=True, noise_free=exact))
     return problems
 
 
-def _labels(function: int, instance: int, size: int, suffix: str = "") -> dict[str, Any]:
-    return {
-        "name": f"f{function}-n{size}-i{instance}{suffix}",
-        "instance_of": f"f{function}-n{size}{suffix}",
-        "arbitrary_offset": True,
-    }
-
-
-def _without_noise(function: int, instance: int, size: int, x: ArrayLike) -> float:
-    """COCO hides it, but Cauchy noise adds just a constant to four draws in five, or more."""
-    cauchy = function + (103 - function) % 3
-    usual = statistics.mode(_value(_load_noisy, cauchy, instance, size, x) for _ in range(15))
-    return usual - (10.0 if cauchy <= 106 else 1000.0) - _ADDED
-
-
-def _chosen(
-    dimensions: Any, functions: Any, instances: Any, first: int = 1, last: int = 24
-) -> Iterable[tuple[int, int, int]]:
-    return itertools.product(
+def _chosen(suite: str, dimensions: Any, functions: Any, instances: Any) -> Iterator[_Key]:
+    first, last = (101, 130) if suite == "bbob-noisy" else (1, 24)
+    for size, function, instance in itertools.product(
         chosen_numbers("BBOB's dimensions", dimensions, 2, _MOST_VARIABLES),
         chosen_numbers("BBOB's functions", functions, first, last),
         chosen_numbers("BBOB's instances", instances, 1, _LAST_INSTANCE),
-    )
+    ):
+        if suite in _SIZES and size not in _SIZES[suite]:
+            raise ValueError(f"{suite} has the dimensions {_SIZES[suite]}, but not {size}.")
+        yield _Key(suite, function, instance, size)
 
 
-# A problem holds numbers, not COCO's object, so that it pickles. Each process loads its own.
-@functools.cache
-def _load(function: int, instance: int, size: int) -> Any:
-    return require("cocoex", "suites").BareProblem("bbob", function, size, instance)
-
-
-@functools.cache
-def _load_mixed(function: int, instance: int, size: int) -> Any:
-    wanted = f"instances: {instance}", f"dimensions: {size} function_indices: {function}"
-    return require("cocoex", "suites").Suite("bbob-mixint", *wanted).get_problem(0)
+def _problem(key: _Key, bounds: Any, suffix: str = "", **fields: Any) -> Problem:
+    stem = f"f{key.function}-n{key.size}"
+    fields.update(name=f"{stem}-i{key.instance}{suffix}", instance_of=stem + suffix)
+    return Problem(functools.partial(_value, key), bounds, arbitrary_offset=True, **fields)
 
 
 @functools.cache
-def _load_noisy(function: int, instance: int, size: int) -> Any:
-    wanted = f"instances: {instance}", f"dimensions: {size} function_indices: {function - 100}"
-    return require("cocoex", "suites").Suite("bbob-noisy", *wanted).get_problem(0)
+def _load(key: _Key) -> Any:
+    suite, function, instance, size = key
+    coco = require("cocoex", "suites")
+    if suite == "bbob":
+        return coco.BareProblem(suite, function, size, instance)
+    wanted = f"instances: {instance}", f"dimensions: {size} function_indices: {function % 100}"
+    return coco.Suite(suite, *wanted).get_problem(0)
 
 
-def _value(
-    load: Callable[..., Any], function: int, instance: int, size: int, x: ArrayLike
-) -> float:
+def _value(key: _Key, x: ArrayLike) -> float:
     point = np.array(x, dtype=np.float64)
-    if point.shape != (size,):
-        raise ValueError(f"x must have shape ({size},), not {point.shape}.")
-    return float(load(function, instance, size)(point))
+    if point.shape != (key.size,):
+        raise ValueError(f"x must have shape ({key.size},), not {point.shape}.")
+    return float(_load(key)(point))
+
+
+def _without_noise(key: _Key, x: ArrayLike) -> float:
+    """COCO hides it, but Cauchy noise adds just a constant to four draws in five, or more."""
+    cauchy = key._replace(function=key.function + (103 - key.function) % 3)
+    usual = statistics.mode(_value(cauchy, x) for _ in range(15))
+    return usual - (10.0 if cauchy.function <= 106 else 1000.0) - _ADDED

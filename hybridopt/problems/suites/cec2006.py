@@ -38,10 +38,8 @@ def cec2006(names: str | Iterable[str] | None = None) -> list[Problem]:
         names: Any of `"g1"` to `"g24"`. The default is all except g20 and g22. No feasible point
             of g20 is known, so it has no optimum. Solvers hardly ever find one of g22.
     """
-    return [
-        _problem(name)
-        for name in chosen_names("CEC 2006", _USUAL if names is None else names, _NAMES)
-    ]
+    chosen = chosen_names("CEC 2006", _USUAL if names is None else names, _NAMES)
+    return [_problem(name) for name in chosen]
 
 
 def _problem(name: str) -> Problem:

@@ -5,22 +5,21 @@ import functools
 import logging
 import sys
 import threading
+import tomllib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybridopt.problems.suites.choosing import chosen_names, chosen_numbers
-from hybridopt.problems.suites.cutest_optima import OPTIMA
 from hybridopt.statement import Equality, Inequality, LinearEquality, LinearInequality, Problem
 from hybridopt.support.extras import require
 
 _LIBRARY = "optiprofiler.problem_libs.s2mpj"
-_LOGGERS = [
-    logging.getLogger(f"{_LIBRARY}.s2mpj_tools"),
-    logging.getLogger("optiprofiler.opclasses"),
-]
+_OPTIMA = tomllib.loads(Path(__file__).with_name("cutest_optima.toml").read_text("utf-8"))
+_LOGGERS = (f"{_LIBRARY}.s2mpj_tools", "optiprofiler.opclasses")
 _LOCK = threading.Lock()
 
 
@@ -38,9 +37,8 @@ def cutest(names: str | Iterable[str], *, size: int | Iterable[int] | None = Non
     """
     catalogue = _catalogue()
     sizes = None if size is None else chosen_numbers("the sizes", size, 1, sys.maxsize)
-    variants = [
-        _variant(name, catalogue[name], sizes) for name in chosen_names("CUTEst", names, catalogue)
-    ]
+    chosen = chosen_names("CUTEst", names, catalogue)
+    variants = [_variant(name, catalogue[name], sizes) for name in chosen]
     return [_problem(*variant) for variant in variants]
 
 
@@ -79,11 +77,9 @@ def _problem(name: str, key: str) -> Problem:
         constraints.append(Equality(h))
     if source.m_nonlinear_ub:
         constraints.append(Inequality(g, upper=0))
-    bounds = np.column_stack([source.xl, source.xu])
+    bounds, optimum = np.column_stack([source.xl, source.xu]), _OPTIMA.get(name)
     try:
-        return Problem(
-            objective, bounds, constraints, source.x0, name=name, optimum=OPTIMA.get(name)
-        )
+        return Problem(objective, bounds, constraints, source.x0, name=name, optimum=optimum)
     except ValueError as error:
         error.add_note(f"The problem is CUTEst's {name}.")
         raise
@@ -111,7 +107,7 @@ def _alone_and_quiet() -> Iterator[None]:
         return False
 
     with _LOCK, np.errstate(all="ignore"), contextlib.ExitStack() as stack:
-        for logger in _LOGGERS:
+        for logger in map(logging.getLogger, _LOGGERS):
             logger.addFilter(drop)
             stack.callback(logger.removeFilter, drop)
         yield

@@ -1,4 +1,4 @@
-"""The classic constrained engineering designs.
+"""The classic engineering designs, in continuous and in mixed variables.
 
 Each function returns the cost, and then constraints that must be at most 0.
 """
@@ -24,7 +24,20 @@ def engineering_designs(names: str | Iterable[str] | None = None) -> list[Proble
         names: Any of `"welded beam"`, `"spring"`, `"pressure vessel"`, `"speed reducer"`,
             `"three-bar truss"`, `"cantilever"`, `"I-beam"` and `"bulkhead"`. The default is all.
     """
-    return problems_of("The suite of engineering designs", names, DESIGNS)
+    return _problems("The suite of engineering designs", names, _CONTINUOUS)
+
+
+def mixed_designs(names: str | Iterable[str] | None = None) -> list[Problem]:
+    """Return the classic designs with integer variables, with their best known values.
+
+    Every constraint is a black box. The vessel's first two variables count sixteenths of an inch.
+
+    Args:
+        names: Any of `"gear train"`, `"stepped vessel"`, `"toothed reducer"`, `"synthesis 2"`,
+            `"synthesis 5"` (both Kocis and Grossmann's) and `"synthesis 7"` (Yuan's). The default
+            is all.
+    """
+    return _problems("The suite of mixed designs", names, _MIXED)
 
 
 class Design(NamedTuple):
@@ -37,25 +50,20 @@ class Design(NamedTuple):
     equalities: int = 0
 
 
-def problems_of(
+def _problems(
     suite: str, names: str | Iterable[str] | None, designs: dict[str, Design]
 ) -> list[Problem]:
     """Return the designs of these names, or all."""
     problems = []
     for name in chosen_names(suite, designs if names is None else names, designs):
         model, bounds, optimum, integers, equalities = designs[name]
-        count = len(_outputs(model, slice(1, None), np.mean(bounds, axis=1)))
+        cost, values = (functools.partial(_outputs, model, which) for which in (0, slice(1, None)))
+        count = len(values(np.mean(bounds, axis=1)))
         limits = np.where(np.arange(count) < equalities, 0.0, -np.inf) if equalities else None
-        values = functools.partial(_outputs, model, slice(1, None))
+        constraints = Inequality(values, lower=limits, upper=0) if count else ()
+        whole = np.isin(range(len(bounds)), integers)
         problems.append(
-            Problem(
-                functools.partial(_outputs, model, 0),
-                bounds,
-                Inequality(values, lower=limits, upper=0) if count else (),
-                integrality=np.isin(range(len(bounds)), integers),
-                name=name,
-                optimum=optimum,
-            )
+            Problem(cost, bounds, constraints, integrality=whole, name=name, optimum=optimum)
         )
     return problems
 
@@ -176,7 +184,43 @@ def _bulkhead(x: Array) -> list[Any]:
     ]
 
 
-DESIGNS = {
+def _gear_train(x: Array) -> list[Any]:
+    return [(1 / 6.931 - x[0] * x[1] / (x[2] * x[3])) ** 2]
+
+
+def _stepped_vessel(x: Array) -> list[Any]:
+    return _pressure_vessel(x / [16, 16, 1, 1])
+
+
+def _synthesis_2(x: Array) -> list[Any]:
+    flow, built = x
+    return [2 * flow + built, 1.25 - flow**2 - built, flow + built - 1.6]
+
+
+def _synthesis_5(x: Array) -> list[Any]:
+    flows, built = x[:2], x[2:]
+    return [
+        flows @ [2, 3] + built @ [1.5, 2, -0.5],
+        flows[0] ** 2 + built[0] - 1.25,
+        flows[1] ** 1.5 + 1.5 * built[1] - 3,
+        flows[0] + built[0] - 1.6,
+        1.333 * flows[1] + built[1] - 3,
+        built[2] - built[0] - built[1],
+    ]
+
+
+def _synthesis_7(x: Array) -> list[Any]:
+    flows, built = x[:3], x[3:]
+    return [
+        np.sum((x[:6] - [1, 2, 3, 1, 2, 1]) ** 2) - np.log(1 + built[3]),
+        x[:6].sum() - 5,
+        flows @ flows + built[2] ** 2 - 5.5,
+        *(flows[[0, 1, 2, 0]] + built - [1.2, 1.8, 2.5, 1.2]),
+        *(flows[[1, 2, 2]] ** 2 + built[[1, 2, 1]] ** 2 - [1.64, 4.25, 4.64]),
+    ]
+
+
+_CONTINUOUS = {
     "welded beam": Design(_welded_beam, [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)], 1.7248523086),
     "spring": Design(_spring, [(0.05, 2), (0.25, 1.3), (2, 15)], 0.01266523279),
     "pressure vessel": Design(_pressure_vessel, [(0, 99)] * 2 + [(10, 200)] * 2, 5885.3327736),
@@ -189,4 +233,15 @@ DESIGNS = {
     "cantilever": Design(_cantilever, [(0.01, 100)] * 5, 1.3399563606),
     "I-beam": Design(_i_beam, [(10, 50), (10, 80), (0.9, 5), (0.9, 5)], 0.0130741189),
     "bulkhead": Design(_bulkhead, [(0, 100)] * 3 + [(0, 5)], 6.8429580101),
+}
+_SWITCH = (0, 1)
+_MIXED = {
+    "gear train": Design(_gear_train, [(12, 60)] * 4, 2.7008571488865134e-12, range(4)),
+    "stepped vessel": Design(_stepped_vessel, [(1, 99)] * 2 + [(10, 200)] * 2, 6059.714335, [0, 1]),
+    "toothed reducer": _CONTINUOUS["speed reducer"]._replace(integers=[2]),
+    "synthesis 2": Design(_synthesis_2, [(0, 1.6), _SWITCH], 2.0, [1]),
+    "synthesis 5": Design(_synthesis_5, [(0, 10)] * 2 + [_SWITCH] * 3, 7.66718007, [2, 3, 4], 2),
+    "synthesis 7": Design(
+        _synthesis_7, [(0, 1.2), (0, 1.8), (0, 2.5)] + [_SWITCH] * 4, 4.5795824, [3, 4, 5, 6]
+    ),
 }
