@@ -37,6 +37,10 @@ def _host(**parts: Any) -> Hybrid:
     return attrs.evolve(plain, **parts)
 
 
+def _local(search: Any) -> Hybrid:
+    return _host(global_search=None, local_search=search)
+
+
 def _genetic(**operator: Any) -> Hybrid:
     return _host(global_search=GeneticAlgorithm(population_size=12, **operator))
 
@@ -49,13 +53,8 @@ class _Kind(NamedTuple):
 # By the method that marks each kind.
 _KINDS = {
     "explore": _Kind(lambda it: _host(global_search=it, local_search=None)),
-    "improve": _Kind(
-        lambda it: _host(global_search=None, local_search=it), contracts.check_local_search
-    ),
-    "directions": _Kind(
-        lambda it: _host(global_search=None, local_search=HookeJeeves(directions=it)),
-        contracts.check_directions,
-    ),
+    "improve": _Kind(_local, contracts.check_local_search),
+    "directions": _Kind(lambda it: _local(HookeJeeves(directions=it)), contracts.check_directions),
     "scores": _Kind(lambda it: _host(constraint_handler=it), contracts.check_handler),
     "repair": _Kind(lambda it: _host(repair=it), contracts.check_repair),
     "run": _Kind(lambda it: _host(schedule=it)),
@@ -69,10 +68,8 @@ _KINDS = {
         ),
         contracts.check_model,
     ),
-    "propose": _Kind(lambda it: _host(global_search=None, local_search=ModelSearch(step=it))),
-    "next_radius": _Kind(
-        lambda it: _host(global_search=None, local_search=ModelSearch(radius_rule=it))
-    ),
+    "propose": _Kind(lambda it: _local(ModelSearch(step=it))),
+    "next_radius": _Kind(lambda it: _local(ModelSearch(radius_rule=it))),
 }
 
 

@@ -12,8 +12,7 @@ import scipy.optimize
 from hybridopt.geometry import Polytope
 from hybridopt.geometry.scaling import drop_huge
 from hybridopt.statement import Problem
-from hybridopt.study.peers.gateway import Gateway
-from hybridopt.study.peers.restating import as_declared, into_region, without_fixed
+from hybridopt.study.peers.restating import Gateway, as_declared, into_region, without_fixed
 from hybridopt.study.peers.seeding import lending, pycma_randomness
 from hybridopt.support.extras import require
 from hybridopt.support.types import Array

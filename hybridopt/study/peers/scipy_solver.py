@@ -78,9 +78,8 @@ class ScipySolver:
         given: dict[str, Any] = {"constraints": _constraints(problem, widen=method == _EVOLUTION)}
         if bounded or method == _EVOLUTION:
             given["bounds"] = scipy.optimize.Bounds(region.lower.copy(), region.upper.copy())
-        if (given["constraints"] and method not in _TAKE_CONSTRAINTS) or (
-            bounded and method in _TAKE_NO_BOUNDS
-        ):
+        ignored = given["constraints"] and method not in _TAKE_CONSTRAINTS
+        if ignored or (bounded and method in _TAKE_NO_BOUNDS):
             raise ValueError(
                 f"scipy's {self.method} would ignore this problem's constraints. Choose from "
                 f"{list(_TAKE_CONSTRAINTS)}."

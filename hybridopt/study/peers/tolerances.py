@@ -24,9 +24,8 @@ def as_judged(problem: Problem, log: Log) -> Problem:
 
         def function(x: Array) -> Array:
             values: Array = constraint.function(x)
-            judged = log.nonlinear_rows.tolerance[sum((log.sizes or ())[:position]) :][
-                : len(values)
-            ]
+            first = sum((log.sizes or ())[:position])
+            judged = log.nonlinear_rows.tolerance[first : first + len(values)]
             if not (judged < stated).any():
                 return values
             # Between two limits there is no room to magnify a value, so it is its own origin.
