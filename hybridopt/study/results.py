@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hybridopt.records.traces import frame_of_traces
-from hybridopt.study.analysis import each_problem, effects, flags, summaries, variants
+from hybridopt.study.analysis import each_problem, flags, summaries, variants
 from hybridopt.study.analysis.across_problems import MeanRanks, signed_ranks
 from hybridopt.study.analysis.data import FLOOR, Data
 from hybridopt.study.analysis.each_problem import Holm
 from hybridopt.study.analysis.ranking import By, Ranking
-from hybridopt.study.analysis.runtimes import check_targets
-from hybridopt.study.output import curves, iohprofiler, plots, report, style, traces
+from hybridopt.study.output import curves, distributions, iohprofiler, plots, report, style
 from hybridopt.study.running.record import RunRecord
-from hybridopt.study.running.sameness import check_mergeable
 from hybridopt.study.running.store import Store
 from hybridopt.study.tables.table import Table, write
 from hybridopt.study.wording import check_names
@@ -98,17 +96,7 @@ class Results:
         Raises:
             ValueError: If a name means another problem or solver in `other`.
         """
-        ours, theirs = self._data, other._data
-        for kind in ("problem", "solver"):
-            infos = [getattr(side, f"{kind}s") for side in (ours, theirs)]
-            for name in (name for name in infos[0] if name in infos[1]):
-                held = [
-                    [r for r in side.runs if getattr(r, kind) == name] for side in (ours, theirs)
-                ]
-                check_mergeable(name, [side[name] for side in infos], held, trust_names)
-        runs = {(run.problem, run.solver, run.seed): run for run in (*theirs.runs, *ours.runs)}
-        problems = ours.problems | theirs.problems | ours.problems
-        return Results(Data(problems, ours.solvers | theirs.solvers | ours.solvers, runs.values()))
+        return Results(self._data.merge(other._data, trust_names))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each run.
@@ -125,11 +113,10 @@ class Results:
 
         The columns are `problem`, `solver`, `seed`, and those of `Traces.to_frame`.
         """
-        frame: pd.DataFrame = frame_of_traces(
+        return frame_of_traces(
             ({"problem": run.problem, "solver": run.solver, "seed": run.seed}, run.traces or {})
-            for run in traces.traced(self.runs)
+            for run in curves.traced(self.runs)
         )
-        return frame
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the rows of `to_frame` as CSV, and write them to `path` if there is one."""
@@ -253,7 +240,7 @@ class Results:
         self, *, by: By = "evaluations", confidence: float = 0.95, floor: float = FLOOR
     ) -> Table:
         """Tabulate the effect of each factor of a design, with a confidence interval."""
-        return effects.effects(Ranking(self._data, by, floor), confidence)
+        return variants.effects(Ranking(self._data, by, floor), confidence)
 
     def plot_convergence(
         self,
@@ -290,11 +277,9 @@ class Results:
         that stage and its parts. A curve is drawn where at least half of the runs are in its stage.
         The other arguments are those of `plot_convergence`.
         """
-        chosen = self._one_problem(problem)
-        found = traces.gather(self._data, name, chosen, self._solvers(solvers), stage)
-        return style.drawn(
-            ax, lambda ax: traces.over_seeds(self._data, ax, name, chosen, found, band)
-        )
+        data, chosen = self._data, self._one_problem(problem)
+        found = curves.gather(data, name, chosen, self._solvers(solvers), stage)
+        return style.drawn(ax, lambda ax: curves.over_seeds(data, ax, name, chosen, found, band))
 
     def plot_data_profile(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot Moré and Wild's data profile: the share of runs that have reached the target.
@@ -302,7 +287,7 @@ class Results:
         The horizontal axis counts evaluations in units of `n + 1`, for `n` variables. A problem
         with no target is given one that lies 1e-6 above the best value found.
         """
-        return style.drawn(ax, partial(curves.profile, self._data, relative=False))
+        return style.drawn(ax, partial(distributions.profile, self._data, relative=False))
 
     def plot_performance_profile(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot Dolan and Moré's performance profile: the share of runs that reach the target.
@@ -310,7 +295,7 @@ class Results:
         The horizontal axis counts evaluations in units of the fewest that any solver needed on the
         same problem with the same seed.
         """
-        return style.drawn(ax, partial(curves.profile, self._data, relative=True))
+        return style.drawn(ax, partial(distributions.profile, self._data, relative=True))
 
     def plot_ecdf(
         self,
@@ -327,8 +312,8 @@ class Results:
             restarts: Whether to simulate restarts. A run that misses a target is then followed by
                 other runs of its solver on its problem, drawn at random.
         """
-        errors = check_targets(targets)
-        return style.drawn(ax, partial(curves.ecdf, self._data, errors=errors, restarts=restarts))
+        errors = distributions.check_targets(targets)
+        return style.drawn(ax, lambda ax: distributions.ecdf(self._data, ax, errors, restarts))
 
     def plot_boxes(
         self, problem: str | None = None, *, ax: "Axes | None" = None, floor: float = FLOOR

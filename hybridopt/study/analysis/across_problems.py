@@ -105,7 +105,7 @@ class MeanRanks:
 
     def _notes(self) -> Iterator[str]:
         yield from _notes(self._ranking)
-        if missing := self._ranking.data.partial_problems():
+        if missing := self._ranking.data.unshared:
             yield f"Left out, since not every solver ran on them: {listing(missing)}."
 
 

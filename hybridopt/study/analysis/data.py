@@ -3,14 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hybridopt.study.running.record import ProblemInfo, RunRecord, SolverInfo
+from hybridopt.study.running.sameness import check_mergeable
 from hybridopt.study.wording import listing
 from hybridopt.support.validation import check_number
-
-Floats = NDArray[np.float64]
 
 FLOOR = 1e-8  # the smallest error that COCO and the CEC competitions tell from none
 _ROUNDING = 1e-14  # relative; values closer than this differ by rounding, whatever the floor
@@ -24,6 +20,10 @@ class Data:
     Attributes:
         functions: The problems by the function that they are instances of. Any other problem is
             the only instance of itself.
+        shared: The problems that every solver ran on.
+        unshared: The other problems.
+        aimless: The problems that have no target.
+        best_found: The lowest feasible value of any run, for each problem that has one.
     """
 
     def __init__(
@@ -43,25 +43,36 @@ class Data:
         self.infeasible = sum(not run.feasible for run in self.runs) - self.failed
         self.problems = {p: problems[p] for p in problems if any(cells[p, s] for s in solvers)}
         self.solvers = {s: solvers[s] for s in solvers if any(cells[p, s] for p in problems)}
+        self.shared = [p for p in self.problems if all(cells[p, s] for s in self.solvers)]
+        self.unshared = [p for p in self.problems if p not in self.shared]
+        self.aimless = [p for p, info in self.problems.items() if info.target is None]
         self.stopped = any(info.stop_at_target for info in self.problems.values())
         self.noisy = any(info.draws for info in self.problems.values())
         self.functions: dict[str, list[str]] = {}
         for name, info in self.problems.items():
             self.functions.setdefault(info.instance_of or name, []).append(name)
-        self._best: dict[str, float] = {}
+        self.best_found: dict[str, float] = {}
         self._shown: dict[str, float] = {}  # likewise, beyond the doubt that noise leaves
         for run in (run for run in self.runs if run.feasible):
-            self._best[run.problem] = min(run.fun, self._best.get(run.problem, run.fun))
+            self.best_found[run.problem] = min(run.fun, self.best_found.get(run.problem, run.fun))
             sure = run.fun + _DISPROOF * run.standard_error
             self._shown[run.problem] = min(sure, self._shown.get(run.problem, sure))
+
+    def merge(self, other: "Data", trust_names: bool) -> "Data":
+        """Return these runs, and those that only `other` holds."""
+        sides = self, other
+        for kind in ("problem", "solver"):
+            ours, theirs = (getattr(side, f"{kind}s") for side in sides)
+            for name in (name for name in ours if name in theirs):
+                held = [[run for run in side.runs if getattr(run, kind) == name] for side in sides]
+                check_mergeable(name, [ours[name], theirs[name]], held, trust_names)
+        runs = {(run.problem, run.solver, run.seed): run for run in (*other.runs, *self.runs)}
+        problems = self.problems | other.problems | self.problems
+        return Data(problems, self.solvers | other.solvers | self.solvers, runs.values())
 
     def cells_on(self, problem: str) -> dict[str, list[RunRecord]]:
         """Return the runs on a problem, by solver."""
         return {s: self.cells[problem, s] for s in self.solvers if (problem, s) in self.cells}
-
-    def partial_problems(self) -> list[str]:
-        """Return the problems that some solver did not run on."""
-        return [p for p in self.problems if any((p, s) not in self.cells for s in self.solvers)]
 
     def scope(self, problems: list[str]) -> str:
         """Name some of the problems, or say that they are all."""
@@ -71,13 +82,14 @@ class Data:
         """Return the evaluations that a run needed to reach its problem's target, if it did."""
         return run.evaluations_to(self.problems[run.problem].target)
 
+    def spent(self, problem: str, solver: str) -> list[int]:
+        """Return the evaluations of each run. A failed run is charged its whole budget."""
+        budget = self.problems[problem].max_evaluations
+        return [budget if run.failed else run.nfev for run in self.cells[problem, solver]]
+
     def unit(self, problem: str, value: float) -> float:
         """Return what a tolerance around `value` is a share of."""
         return 1.0 if self.problems[problem].arbitrary_offset else max(1.0, abs(value))
-
-    def best_found(self, problem: str) -> float | None:
-        """Return the lowest feasible value of any run."""
-        return self._best.get(problem)
 
     def optimum(self, problem: str) -> float | None:
         """Return the stated optimum, unless a run has shown it to be wrong."""
@@ -89,7 +101,7 @@ class Data:
     def reference(self, problem: str) -> float:
         """Return the value whose error is zero: the optimum, or else the best value found."""
         optimum = self.optimum(problem)
-        return (self.best_found(problem) or 0.0) if optimum is None else optimum
+        return (self.best_found.get(problem) or 0.0) if optimum is None else optimum
 
     def floor(self, problem: str, floor: float) -> float:
         """Return the error below which runs tie. A target at which they were stopped raises it."""

@@ -67,10 +67,10 @@ def comparison(ranking: Ranking, baseline: str | None, alpha: float, holm: Holm)
         return _scoreboard(ranking, list(data.problems), tests, timed=False)
     if not ranking.timed:
         raise ValueError('No problem has an optimum or a target, so compare with by="value".')
-    aimless = [p for p, info in data.problems.items() if info.target is None]
-    table = _scoreboard(ranking, [p for p in data.problems if p not in aimless], tests, timed=True)
-    note = f"Left out, for want of an optimum or target: {listing(aimless)}."
-    return attrs.evolve(table, notes=(*table.notes, note)) if aimless else table
+    aimed = [problem for problem in data.problems if problem not in data.aimless]
+    table = _scoreboard(ranking, aimed, tests, timed=True)
+    note = f"Left out, for want of an optimum or target: {listing(data.aimless)}."
+    return attrs.evolve(table, notes=(*table.notes, note)) if data.aimless else table
 
 
 def as_ranked(ranking: Ranking, tests: Table | None) -> Iterator[Table]:

@@ -1,9 +1,9 @@
 """What a reader should know before trusting a study's findings."""
 
 import itertools
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from statistics import median
 
 from hybridopt.study.analysis import variants
 from hybridopt.study.analysis.data import Data
@@ -109,8 +109,8 @@ def _too_few_seeds(data: Data) -> Iterator[str]:
 
 
 def _missing(data: Data) -> Iterator[str]:
-    if partial := data.partial_problems():
-        yield f"Not every solver ran on {listing(partial)}. Ranks and profiles leave those out."
+    if unshared := data.unshared:
+        yield f"Not every solver ran on {listing(unshared)}. Ranks and profiles leave those out."
     if unequal := unequal_runs(data):
         yield f"The solvers have unequal numbers of runs on {listing(unequal)}."
 
@@ -121,9 +121,7 @@ def _estimated(data: Data) -> Iterator[str]:
         if run.standard_error > 0:
             errors[run.problem].append(run.standard_error)
     if errors:
-        typical = listing(
-            f"{name} ({statistics.median(each):.2g})" for name, each in errors.items()
-        )
+        typical = listing(f"{name} ({median(each):.2g})" for name, each in errors.items())
         yield (
             f"Values are means of fresh draws, with these median standard errors: {typical}. A "
             "smaller error or difference is chance, as is the lead of a solver's best run. Curves "

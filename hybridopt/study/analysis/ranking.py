@@ -54,9 +54,7 @@ class Ranking:
         if by not in ("evaluations", "value"):
             raise ValueError(f'by must be "evaluations" or "value", not {by!r}.')
         self.data, self.by, self.floor = data, by, floor
-        self.timed = by == "evaluations" and any(
-            p.target is not None for p in data.problems.values()
-        )
+        self.timed = by == "evaluations" and len(data.aimless) < len(data.problems)
         self.samples: dict[str, dict[str, Sample]] = {problem: {} for problem in data.problems}
         for instances in data.functions.values():
             self._rank(instances)

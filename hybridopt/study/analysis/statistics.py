@@ -7,11 +7,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 import scipy  # which loads scipy.stats on first use, so that workers never do
-from numpy.typing import NDArray
 
-from hybridopt.study.analysis.data import Floats
 from hybridopt.study.analysis.ranking import Places
 from hybridopt.study.wording import check_names
+from hybridopt.support.types import Array, Mask
 
 ALPHA = 0.05  # the customary level, at which reports and flags test
 _MOST_PERMUTATIONS = 1000  # of two samples; above it, the normal approximation is close enough
@@ -94,7 +93,7 @@ def with_holm(tests: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
     return [(*test, p_holm) for test, p_holm in zip(tests, adjusted, strict=True)]
 
 
-def friedman(ranks: Floats) -> float:
+def friedman(ranks: Array) -> float:
     """Return the p-value of Friedman's test on ranks, with a row for each block.
 
     For two columns the test is the sign test, which is exact.
@@ -129,7 +128,7 @@ def _rank_error(blocks: int, groups: int) -> float:
     return math.sqrt(groups * (groups + 1) / (12 * blocks))
 
 
-def signed_ranks(differences: Floats) -> tuple[float, float, float]:
+def signed_ranks(differences: Array) -> tuple[float, float, float]:
     """Return Wilcoxon's sums of positive and of negative ranks, and the two-sided p-value.
 
     Zeros are dropped. Ties get a permutation test, as the normal approximation rejects too often.
@@ -147,7 +146,7 @@ def signed_ranks(differences: Floats) -> tuple[float, float, float]:
     return float(ranks[signed > 0].sum()), float(ranks[signed < 0].sum()), float(p_value)
 
 
-def mean_interval(totals: Floats, sizes: Floats, confidence: float) -> tuple[float, float] | None:
+def mean_interval(totals: Array, sizes: Array, confidence: float) -> tuple[float, float] | None:
     """Return an interval for the mean of values that come in independent groups, or None.
 
     It holds each mean that the permutation test of flipping the groups' signs would not reject,
@@ -161,7 +160,7 @@ def mean_interval(totals: Floats, sizes: Floats, confidence: float) -> tuple[flo
     return None if outside < 0 else (float(means[outside]), float(means[-1 - outside]))
 
 
-def _subsets(size: int) -> NDArray[np.bool_]:
+def _subsets(size: int) -> Mask:
     """Return a row of flags for each way to choose the values whose signs flip; first, none."""
     if 2**size <= _SIGN_PATTERNS:
         return ((np.arange(2**size)[:, None] >> np.arange(size)) & 1).astype(bool)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybridopt.study.analysis.data import Data
-from hybridopt.study.analysis.runtimes import run_lengths
 from hybridopt.study.running.record import RunRecord
 from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.wording import check_names, count, listing
@@ -15,19 +14,12 @@ from hybridopt.study.wording import check_names, count, listing
 _SPREAD = ("runs", "feasible", "failed", "best", "median", "mean", "worst", "std")
 _RUN = ("problem", "solver", "seed", "fun", "violation", "feasible", "nfev")
 _SUCCESS = ("target", "solved", "evaluations_to_target")
-_TROUBLE = ("failed", "error", "failures", "skipped")
+_CONDUCT = ("off_linear", "seconds", "failed", "error", "failures", "skipped")
 
 
 def runs(data: Data) -> Table:
     """A row for each run."""
-    columns = (
-        *_RUN,
-        *_SUCCESS,
-        "off_linear",
-        "seconds",
-        *_TROUBLE,
-        *["standard_error"] * data.noisy,
-    )
+    columns = _RUN + _SUCCESS + _CONDUCT + ("standard_error",) * data.noisy
     rows = []
     for run in data.runs:
         target, needed = data.problems[run.problem].target, data.needed(run)
@@ -67,7 +59,7 @@ def costs(data: Data) -> Table:
         if data.problems[problem].target is not None:
             needed = np.array([data.needed(run) or math.inf for run in cell])
             solved, median = int(np.isfinite(needed).sum()), float(np.median(needed))
-            spent = float(np.minimum(needed, run_lengths(data, problem, solver)).sum())
+            spent = float(np.minimum(needed, data.spent(problem, solver)).sum())
             figures = (solved / len(cell), median, spent / solved if solved else math.inf)
         feasible = sum(run.feasible for run in cell) / len(cell)
         off_linear = statistics.fmean(run.off_linear for run in cell)
@@ -78,7 +70,7 @@ def costs(data: Data) -> Table:
         "success; a failed run is charged its whole budget. Off linear is the share of "
         "evaluations outside the bounds or linear constraints."
     ]
-    if aimless := [name for name, info in data.problems.items() if info.target is None]:
+    if aimless := data.aimless:
         notes.append(f"With no optimum or target, success is undefined on: {listing(aimless)}.")
     columns = ("problem", "solver", "feasible rate", "success rate", "median evaluations")
     columns_ = (*columns, "expected evaluations", "off linear")

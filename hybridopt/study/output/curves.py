@@ -1,22 +1,26 @@
-"""Figures of progress against evaluations, drawn on matplotlib axes."""
+"""Figures of a median and a band over the seeds, against evaluations: gaps, and traces."""
 
 import math
-from typing import Any
+import textwrap
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from hybridopt.study.analysis.data import Data, Floats
-from hybridopt.study.analysis.runtimes import run_lengths, runtimes
+from hybridopt.records import Trace
+from hybridopt.records.traces import scale_for
+from hybridopt.study.analysis.data import Data
 from hybridopt.study.output import style
 from hybridopt.study.running.record import RunRecord
-from hybridopt.study.wording import count
-from hybridopt.support.extras import require
+from hybridopt.study.wording import check_names
+from hybridopt.support.palette import LINES
+from hybridopt.support.types import Array
+from hybridopt.support.validation import check_number
 
-_GRID_POINTS = 160  # of a curve; more would swell the file and not show
-_MOST_STEPS = 1000  # of a distribution; more would swell the file and not show
-_FALLBACK_TOLERANCE = 1e-6  # a study's default, for the profiles of a problem with no target
 _LOWEST_GAP = (1e-16, 1e-10)  # relative, to an optimum and to the best value found, whose gap is 0
-_BUDGETS_SIMULATED = 10  # how far the ECDF goes on with simulated restarts
+_TRACE_POINTS = 200  # as many as a run keeps of a trace
+Gathered: TypeAlias = dict[tuple[str, str], list[Trace]]
+"""For a solver and a stage's label, a trace from each traced run; empty if it lacks the stage."""
 
 
 def convergence(
@@ -33,12 +37,12 @@ def convergence(
     moments = np.concatenate([run.improved_at for cell in cells.values() for run in cell])
     first, last = (moments.min(), moments.max()) if moments.size else (1, info.max_evaluations)
     first, last = max(1, int(first / 1.1)), max(first + 1, min(2 * last, info.max_evaluations))
-    counts = np.unique(np.geomspace(first, last, _GRID_POINTS).round())
-    levels = style.band_levels(ax, problem, band)
+    counts = np.unique(np.geomspace(first, last, style.GRID_POINTS).round())
+    levels = _band_levels(ax, problem, band)
     curves = {}
     for solver, cell in cells.items():
-        values = np.array([_best_so_far(run, counts) for run in cell])
-        gaps = np.maximum(values - reference, floor)
+        values = [_latest(run.improved_at, run.improved_to, counts, np.inf) for run in cell]
+        gaps = np.maximum(np.array(values) - reference, floor)
         curves[solver] = np.quantile(gaps, levels, axis=0, method="inverted_cdf")
     # The limits come from all the solvers, so that panels of a few can be compared.
     finite = np.concatenate([curve[np.isfinite(curve)] for curve in curves.values()])
@@ -48,7 +52,7 @@ def convergence(
     entries = []
     for solver in (name for name in solvers if name in curves):
         median = np.where(np.isfinite(curves[solver][1]), curves[solver][1], np.nan)
-        line = style.banded(data, ax, solver, counts, median, curves[solver][::2].clip(max=top))
+        line = _banded(data, ax, solver, counts, median, curves[solver][::2].clip(max=top))
         entries.append((line, solver + " (mostly no feasible point)" * math.isnan(median[-1])))
     if target is not None and bottom < target - reference < top:
         entries.append((ax.axhline(target - reference, color="0.45", lw=0.9, ls=":"), "target"))
@@ -56,112 +60,76 @@ def convergence(
     return style.finish(ax, "evaluations", f"best feasible value minus {gap}", entries)
 
 
-def profile(data: Data, ax: "style.Axes", *, relative: bool) -> float:
-    """Draw a performance profile if `relative`, else a data profile."""
-    problems, solvers = _shared(data), list(data.solvers)
-    costs: dict[str, list[Floats]] = {solver: [] for solver in solvers}
-    end = 2.0
-    for problem in problems:
-        info = data.problems[problem]
-        target = _target(data, problem)
-        needed = {
-            s: {run.seed: run.evaluations_to(target) or np.inf for run in data.cells[problem, s]}
-            for s in solvers
-        }
-        for solver, own in needed.items():
-            units: Any = info.size + 1
-            if relative:
-                fewest = [min(n.get(seed, np.inf) for n in needed.values()) for seed in own]
-                units = np.minimum(fewest, info.max_evaluations)
-            cost = np.array(list(own.values())) / units
-            costs[solver].append(cost)
-            reach = 1.3 * cost[np.isfinite(cost)].max(initial=1)
-            end = max(end, reach if relative else info.max_evaluations / units)
-    least = min(cost.min() for each in costs.values() for cost in each)
-    entries = _distributions(data, ax, costs, 1.0 if relative else min(least, end / 10) / 2, end)
-    ax.set_title(("Performance profile" if relative else "Data profile") + _scope(data, problems))
-    unit = "fewest that any solver needed" if relative else "(variables + 1)"
-    return style.finish(
-        ax, f"evaluations / {unit}", "share of runs that reached the target", entries
-    )
+def traced(runs: Sequence[RunRecord]) -> list[RunRecord]:
+    """Return the runs that have traces, or raise if there are none."""
+    if not (found := [run for run in runs if run.traces]):
+        raise ValueError("These runs have no traces. Run hybrids in a Study(..., trace=True).")
+    return found
 
 
-def ecdf(data: Data, ax: "style.Axes", errors: Floats, *, restarts: bool) -> float:
-    """Draw the share of problems, targets and runs reached, against evaluations per variable."""
-    aims = {}
-    for problem in _shared(data):
-        # A run that was stopped at the study's target had no chance of the harder ones.
-        least = data.floor(problem, 0) if data.problems[problem].stop_at_target else 0
-        aims[problem] = errors[errors >= least * (1 - 1e-6)].clip(least)
-        if not aims[problem].size:
-            raise ValueError(f"Runs on {problem!r} were stopped before any of these targets.")
-    sizes = {problem: data.problems[problem].size for problem in aims}
-    end = max(data.problems[p].max_evaluations / n for p, n in sizes.items())
-    end *= _BUDGETS_SIMULATED if restarts else 1
-    costs = {
-        solver: [
-            runtimes(data, p, solver, aims[p], restarts * end * n).ravel() / n
-            for p, n in sizes.items()
-        ]
-        for solver in data.solvers
-    }
-    entries = _distributions(data, ax, costs, min(1.0, end / 10), end)
-    if restarts:
-        for line, solver in entries:
-            x = np.median([run_lengths(data, p, solver).max() / n for p, n in sizes.items()])
-            y = line.get_ydata()[max(0, np.searchsorted(line.get_xdata(), x, side="right") - 1)]
-            ax.scatter(x, y, s=130, marker="x", color=line.get_color(), lw=1.6, zorder=3)
-        cross = require("matplotlib.lines", "study").Line2D(
-            [], [], c="0.3", marker="x", ls="", ms=9
-        )
-        entries.append((cross, "simulated restarts begin"))
-    used = np.unique(np.concatenate(list(aims.values())))
-    title = f"Targets from {used[-1]:.3g} to {used[0]:.3g}{_scope(data, list(aims))}"
-    if unknown := sum(data.optimum(problem) is None for problem in aims):
-        title += f"\n(on {unknown}, above the best value found)"
-    ax.set_title(title)
-    return style.finish(ax, "evaluations / variables", "share of targets reached", entries)
+def gather(data: Data, name: str, problem: str, solvers: list[str], stage: str | None) -> Gathered:
+    """Return the traces of one name on one problem."""
+    runs = traced([run for each in solvers for run in data.cells.get((problem, each), ())])
+    check_names(name, (each for run in runs for each in run.traces or ()), "trace")
+    found: Gathered = {}
+    for solver in solvers:
+        absent = Trace([], [], [], [])
+        own = [(run.traces or {}).get(name, absent) for run in runs if run.solver == solver]
+        for label in dict.fromkeys(label for each in own for label in each.stage.tolist()):
+            found[solver, label] = [each[each.stage == label] for each in own]
+    if stage is None:
+        return found
+    # A stage takes in its parts: "local" takes in "local/lattice".
+    if not (within := {k: v for k, v in found.items() if f"{k[1]}/".startswith(f"{stage}/")}):
+        check_names(stage, (label for _, label in found), "stage")
+    return within
 
 
-def _shared(data: Data) -> list[str]:
-    partial = set(data.partial_problems())
-    if not (problems := [problem for problem in data.problems if problem not in partial]):
-        raise ValueError("This figure needs a problem that all the solvers ran on. Use select().")
-    return problems
+def over_seeds(
+    data: Data, ax: "style.Axes", name: str, problem: str, found: Gathered, band: float
+) -> float:
+    """Draw the median of each solver and stage, and a band that holds a share of the runs."""
+    labels, entries, drawn = list(dict.fromkeys(label for _, label in found)), [], []
+    levels = _band_levels(ax, problem, band)
+    for (solver, label), traces in found.items():
+        moments = np.concatenate([each.evaluations for each in traces])
+        counts = np.unique(np.linspace(moments.min(), moments.max(), _TRACE_POINTS).round())
+        values = np.array([_held(each, counts) for each in traces])
+        shown = 2 * np.isfinite(values).sum(axis=0) >= len(traces)
+        curves = np.full((3, len(counts)), np.nan)
+        if shown.any():
+            curves[:, shown] = np.nanquantile(values[:, shown], levels, 0, method="inverted_cdf")
+        line = _banded(data, ax, solver, counts, curves[1], curves[::2])
+        line.set(linestyle=LINES[labels.index(label) % len(LINES)])
+        line.set(markevery=np.flatnonzero(shown)[:: _TRACE_POINTS // 5].tolist())
+        entries.append((line, f"{solver}, {label}" if len(labels) > 1 else solver))
+        drawn.append(curves.ravel())
+    ax.set_yscale(scale_for(np.concatenate(drawn)))
+    ax.yaxis.label.set_parse_math(False)
+    return style.finish(ax, "evaluations", name, entries)
 
 
-def _scope(data: Data, problems: list[str]) -> str:
-    if len(problems) < len(data.problems):
-        return f" on {len(problems)} of {len(data.problems)} problems"
-    return f" on {count(len(problems), 'problem')}"
+def _held(trace: Trace, counts: Array) -> Array:
+    """Return the latest value at each count; NaN before the first and after the last."""
+    values = _latest(trace.evaluations, trace.values, counts, np.nan)
+    running = counts <= trace.evaluations.max(initial=0)
+    return np.where(running & np.isfinite(values), values, np.nan)
 
 
-def _distributions(
-    data: Data, ax: "style.Axes", costs: dict[str, list[Floats]], start: float, end: float
-) -> list[tuple[Any, str]]:
-    """Draw each solver's distribution of costs, in which every problem has the same weight."""
-    ax.set(xscale="log", xlim=(start, end), ylim=(-0.03, 1.03))
-    entries = []
-    for solver, each in costs.items():
-        steps, index = np.unique(np.concatenate(each), return_inverse=True)
-        weights = np.concatenate([np.full(cost.size, 1 / cost.size) for cost in each])
-        shares = np.append(0, np.bincount(index, weights).cumsum() / len(each))
-        shown = steps[(start <= steps) & (steps <= end)]
-        shown = shown[:: 1 + shown.size // _MOST_STEPS]
-        grid = np.union1d(np.geomspace(start, end, _GRID_POINTS), shown)
-        heights = shares[np.searchsorted(steps, grid, side="right")]
-        entries.append((style.curve(data, ax, solver, grid, heights), solver))
-    return entries
+def _latest(moments: Any, values: Array, counts: Array, before: float) -> Array:
+    return np.append(before, values)[np.searchsorted(moments, counts, side="right")]
 
 
-def _target(data: Data, problem: str) -> float | None:
-    """Return the problem's target or, as is usual for profiles, one by the best value found."""
-    target, best = data.problems[problem].target, data.best_found(problem)
-    if target is None and best is not None:
-        return best + _FALLBACK_TOLERANCE * data.unit(problem, best)
-    return target
+def _band_levels(ax: "style.Axes", problem: str, band: float) -> list[float]:
+    """Title a figure of medians and bands, and return the quantiles that it shows."""
+    check_number("band", band, 0, 1)
+    title = textwrap.fill(f"{problem}: median and middle {band:.0%} of runs", 60)
+    ax.set_title(title, parse_math=False)
+    return [(1 - band) / 2, 0.5, (1 + band) / 2]
 
 
-def _best_so_far(run: RunRecord, counts: Floats) -> Floats:
-    values = np.concatenate([[np.inf], run.improved_to])
-    return values[np.searchsorted(run.improved_at, counts, side="right")]
+def _banded(data: Data, ax: "style.Axes", solver: str, x: Array, y: Array, edges: Array) -> Any:
+    """Draw a solver's `curve`, and shade the band between two edges."""
+    colour = style.colour(data, solver)
+    ax.fill_between(x, edges[0], edges[1], step="post", color=colour, alpha=0.13, lw=0)
+    return style.curve(data, ax, solver, x, y)

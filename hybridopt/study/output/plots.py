@@ -15,15 +15,14 @@ from hybridopt.support.palette import COLOURS
 
 MOST_PANELS = 32  # problems drawn one by one, which is most of the time of a report
 _PANELS_ACROSS = 4  # more would leave no room for the labels of an axis
+_VERDICTS = {"better": (COLOURS[0], ">"), "worse": (COLOURS[1], "<")}  # their colours and markers
 
 
 def effects(table: Table, ax: "style.Axes") -> float:
     """Draw each factor's effect with its interval."""
     labels = []
     for place, row in enumerate(table):
-        colour, marker = {"better": (COLOURS[0], ">"), "worse": (COLOURS[1], "<")}.get(
-            row["verdict"], ("0.35", "o")
-        )
+        colour, marker = _VERDICTS.get(row["verdict"], ("0.35", "o"))
         if row["low"] is not None:
             ax.plot([row["low"], row["high"]], [place, place], color=colour, lw=2, marker="|")
         ax.plot(row["effect"], place, color=colour, marker=marker, markersize=8)
@@ -83,9 +82,8 @@ def _boxes(data: Data, ax: "style.Axes", problem: str, floor: float, ticks: int)
             ax.plot([ends[2]] * 2, [row - 0.27, row + 0.27], color=colour, lw=2, zorder=4)
         if solver not in cells or errors[solver].size < len(cells[solver]):
             kept = f"{errors[solver].size}/{len(cells[solver])}" if solver in cells else "not run"
-            ax.text(
-                1.02, row, kept, va="center", size="x-small", transform=ax.get_yaxis_transform()
-            )
+            beside = ax.get_yaxis_transform()
+            ax.text(1.02, row, kept, va="center", size="x-small", transform=beside)
     # Whole powers of ten at both ends, so that even equal errors have a scale.
     first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
     last = max(last, first + 1)

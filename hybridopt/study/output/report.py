@@ -6,10 +6,12 @@ import io
 import itertools
 import math
 import re
+import string
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
+from pathlib import Path
 
 import attrs
 
@@ -17,11 +19,9 @@ from hybridopt.study.analysis import each_problem, findings, flags, summaries, v
 from hybridopt.study.analysis.across_problems import MeanRanks, signed_ranks
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.each_problem import Holm
-from hybridopt.study.analysis.effects import effects
 from hybridopt.study.analysis.ranking import Ranking
-from hybridopt.study.analysis.runtimes import check_targets
 from hybridopt.study.analysis.statistics import ALPHA
-from hybridopt.study.output import curves, plots, style
+from hybridopt.study.output import curves, distributions, plots, style
 from hybridopt.study.tables.table import Table
 from hybridopt.study.wording import count, listing
 from hybridopt.support.extras import require
@@ -30,27 +30,7 @@ _CURVES_PER_PANEL = 6  # more are hard to tell apart; fewer make more figures
 _LONGEST_OPEN_TABLE = 40  # rows; a longer one is folded, so that what follows can be found
 _ASIDE = "<p>These describe the runs by another measure. No rank or finding uses them.</p>"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
-h3 { margin: 1.4rem 0 .4rem; font-size: 1rem }
-nav a { margin-right: 1rem; white-space: nowrap; color: #0060a0 }
-div { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .5rem; vertical-align: top }
-td[style*=right], .scores td + td { white-space: nowrap }
-th { border-bottom: 2px solid #444; vertical-align: bottom }
-tfoot td { border-top: 2px solid #444 }
-tbody tr:nth-child(even) { background: #f3f5f7 }
-div p, section > p, details > p { font-size: 14px; color: #444; margin: .4rem 0 }
-ul { margin: .4rem 0; padding-left: 1.3rem }
-aside { margin: 1rem 0; padding: .3rem .8rem; background: #fff6e5; border-left: 4px solid #e69f00 }
-img { display: block; width: 100%; max-width: 50rem; margin: 1rem 0 }
-pre { white-space: pre-wrap; font-size: 12px }
-summary { cursor: pointer; padding: .15rem 0 }
-details[open] { margin-bottom: 1.2rem }
-"""
+_PAGE = string.Template(Path(__file__).with_name("report.html").read_text("utf-8"))
 
 
 def overview(data: Data) -> str:
@@ -67,7 +47,7 @@ def page(ranking: Ranking, title: str, baseline: str | None, holm: Holm) -> str:
     """Return the report, in which every comparison, rank and finding comes from `ranking`."""
     data, ranks = ranking.data, MeanRanks(ranking)
     tests = each_problem.pairwise(ranking, baseline, ALPHA, holm)
-    factors = effects(ranking, 1 - ALPHA)
+    factors = variants.effects(ranking, 1 - ALPHA)
     by_value = [summaries.errors(data, ranking.floor), summaries.summary(data)], _boxes(ranking)
     by_time = [summaries.costs(data)], _distributions(data)
     (tables, figures), others = (by_time, by_value) if ranking.timed else (by_value, by_time)
@@ -89,14 +69,8 @@ def page(ranking: Ranking, title: str, baseline: str | None, holm: Holm) -> str:
         f'<section id="s{i}"><h2>{name}</h2>{content}</section>'
         for i, (name, content) in enumerate(sections.items())
     )
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{html.escape(title)}</h1><p>{overview(data)}</p>"
-        f"<p><strong>Criterion: {criterion}.</strong> {ranking.note()} Every comparison, rank "
-        f"and finding below uses this order.</p><nav>{links}</nav>\n{body}\n</body></html>\n"
-    )
+    opening = {"overview": overview(data), "criterion": criterion, "order": ranking.note()}
+    return _PAGE.substitute(opening, title=html.escape(title), links=links, body=body)
 
 
 def _findings(ranking: Ranking, ranks: MeanRanks, tests: Table, factors: Table) -> Iterator[str]:
@@ -140,14 +114,15 @@ def _boxes(ranking: Ranking) -> Iterator[str]:
 
 
 def _distributions(data: Data) -> Iterator[str]:
-    if shared := data.problems.keys() - data.partial_problems():
-        errors = check_targets(None)
-        if all(data.floor(problem, 0) <= errors[0] for problem in shared):
-            figure = _figure(partial(curves.ecdf, data, errors=errors, restarts=True))
+    if data.shared:
+        errors = distributions.check_targets(None)
+        if all(data.floor(problem, 0) <= errors[0] for problem in data.shared):
+            figure = _figure(partial(distributions.ecdf, data, errors=errors, restarts=True))
             key = "<p>Higher is better. Every problem has the same weight.</p>"
             yield _fold("Share of many targets reached", figure + key)
-        profiles = [_figure(partial(curves.profile, data, relative=r)) for r in (False, True)]
-        if any(info.target is None for info in data.problems.values()):
+        draws = (partial(distributions.profile, data, relative=each) for each in (False, True))
+        profiles = list(map(_figure, draws))
+        if data.aimless:
             profiles += ["<p>A problem with no target gets one 1e-6 above the best found.</p>"]
         yield _fold("Data and performance profiles", "".join(profiles))
 

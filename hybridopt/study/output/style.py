@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybridopt.study.analysis.data import Data, Floats
+from hybridopt.study.analysis.data import Data
 from hybridopt.support.extras import require
 from hybridopt.support.palette import COLOURS, LINES
-from hybridopt.support.validation import check_number
+from hybridopt.support.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # on colour alone.
 _MARKERS = "os^DvPX<>*dp"
 WIDTH = 7.5  # inches; the text is still legible when the figure is scaled to a page's width
+GRID_POINTS = 160  # of a curve; more would swell the file and not show
 Draw = Callable[["Axes"], float]
 """Draws a figure, and returns the height in inches that it needs."""
 
@@ -44,7 +45,7 @@ def colour(data: Data, solver: str) -> str:
     return COLOURS[list(data.solvers).index(solver) % len(COLOURS)]
 
 
-def curve(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats) -> Any:
+def curve(data: Data, ax: "Axes", solver: str, x: Array, y: Array) -> Any:
     """Draw a solver's curve in the style that it has in every figure of the study."""
     index = list(data.solvers).index(solver)
     marker = _MARKERS[index % len(_MARKERS)]
@@ -67,22 +68,6 @@ def curve(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats) -> Any:
         linewidth=1.5,
         label=solver,
     )[0]
-
-
-def band_levels(ax: "Axes", problem: str, band: float) -> list[float]:
-    """Title a figure of medians and bands, and return the quantiles that it shows."""
-    check_number("band", band, 0, 1)
-    title = textwrap.fill(f"{problem}: median and middle {band:.0%} of runs", 60)
-    ax.set_title(title, parse_math=False)
-    return [(1 - band) / 2, 0.5, (1 + band) / 2]
-
-
-def banded(data: Data, ax: "Axes", solver: str, x: Floats, y: Floats, edges: Floats) -> Any:
-    """Draw a solver's `curve`, and shade the band between two edges."""
-    ax.fill_between(
-        x, edges[0], edges[1], step="post", color=colour(data, solver), alpha=0.13, lw=0
-    )
-    return curve(data, ax, solver, x, y)
 
 
 def finish(ax: "Axes", x_label: str, y_label: str, entries: list[tuple[Any, str]]) -> float:

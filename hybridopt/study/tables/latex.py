@@ -31,14 +31,7 @@ _WIDTHS = {
 _OTHER_WIDTH = 6.7
 _BOLD = 1.15  # how much wider bold is
 _GAP = 6  # between columns
-_NAME_WIDTHS = (
-    math.inf,
-    240,
-    120,
-    80,
-    56,
-    44,
-)  # at which to wrap names; the first that fits is taken
+_NAME_WIDTHS = (math.inf, 240, 120, 80, 56, 44)  # at which to wrap; the first that fits is taken
 _TIGHT = 80  # from this width down, numbers and scores take their narrow forms
 _LINES_PER_PAGE = 50  # of rows and caption, in the 550 points of the article class
 _ROW_SPACE = 0.21  # 2 points, in lines
@@ -52,67 +45,59 @@ class Line(NamedTuple):
     width: float
 
 
-Entry = Callable[[float], list[Line]]  # a cell's lines, given the width at which to wrap it
+def words(text: str, room: float) -> list[Line]:
+    """Return a cell of text, wrapped at `room` between words or between the parts of a name."""
+    found = [""]
+    for piece in re.split(r"(?<= )|(?<=\w[=_])|(?<=[a-z])(?=[A-Z(])", text):
+        for part in piece if _width(piece.rstrip()) > 1.3 * room else [piece]:
+            if found[-1] and _width((found[-1] + part).rstrip()) > room:
+                found.append("")
+            found[-1] += part
+    return [Line(_escape(line.strip()), _width(line.strip())) for line in found]
 
 
-def words(text: str) -> Entry:
-    """Return a cell of text, which breaks between words or between the parts of a name."""
-
-    def lines(room: float) -> list[Line]:
-        found = [""]
-        for piece in re.split(r"(?<= )|(?<=\w[=_])|(?<=[a-z])(?=[A-Z(])", text):
-            for part in piece if _width(piece.rstrip()) > 1.3 * room else [piece]:
-                if found[-1] and _width((found[-1] + part).rstrip()) > room:
-                    found.append("")
-                found[-1] += part
-        return [Line(_escape(line.strip()), _width(line.strip())) for line in found]
-
-    return lines
-
-
-def number(text: str) -> Entry:
+def number(text: str, room: float) -> list[Line]:
     """Return a cell that holds a number, or a dash for none."""
     if text in ("-", "yes", "no"):
-        return lambda _: [Line(text.replace("-", "--"), _width(text))]
+        return [Line(text.replace("-", "--"), _width(text))]
+    if room <= _TIGHT and "e" in text:
+        short = re.sub(r"e([+-]\d+)", lambda match: f"e{int(match[1])}", text)
+        return [Line(re.sub("^-", "$-$", short), _width(re.sub("^-", "+", short)))]
     code = re.sub(r"e([+-]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", text)
     width = _width(text.replace("-", "+").replace("e", "+100"))
-    full = Line("$" + code.replace("inf", r"\infty") + "$", width)
-    short = re.sub(r"e([+-]\d+)", lambda match: f"e{int(match[1])}", text)
-    narrow = Line(re.sub("^-", "$-$", short), _width(re.sub("^-", "+", short)))
-    return lambda room: [narrow if room <= _TIGHT and "e" in text else full]
+    return [Line("$" + code.replace("inf", r"\infty") + "$", width)]
 
 
-def score(mean: str, spread: str, share: str, mark: str, best: bool) -> Entry:
+def score(mean: str, spread: str, share: str, mark: str, best: bool, room: float) -> list[Line]:
     """Return a cell of a comparison. In its narrow form, its parts go on separate lines."""
     centre = Line(rf"\textbf{{{mean}}}" if best else mean, _width(mean) * (_BOLD if best else 1))
     sign = [Line(f"${mark}$", _OTHER_WIDTH)] if mark else []
     rest = [Line(_escape(part), _width(part)) for part in (spread, share) if part]
+    return [_join(centre, *rest, *sign)] if room > _TIGHT else [_join(centre, *sign), *rest]
 
-    def join(*parts: Line) -> Line:
-        width = sum(part.width for part in parts) + _width(" ") * (len(parts) - 1)
-        return Line(" ".join(part.code for part in parts), width)
 
-    def lines(room: float) -> list[Line]:
-        whole = join(centre, *rest, *sign)
-        return [whole] if room > _TIGHT else [join(centre, *sign), *rest]
-
-    return lines
+def _join(*parts: Line) -> Line:
+    width = sum(part.width for part in parts) + _width(" ") * (len(parts) - 1)
+    return Line(" ".join(part.code for part in parts), width)
 
 
 def tables(
     title: str,
     notes: Sequence[str],
-    cells: list[list[Entry]],
+    cells: Callable[[float], list[list[list[Line]]]],
     sides: list[str],
     totals: bool,
     width: float,
 ) -> str:
-    """Return as many `table` environments as the cells need. The first row is the header."""
+    """Return as many `table` environments as the cells need.
+
+    `cells` gives the rows, the header first, for a width at which to wrap names.
+    """
     # Every part repeats the first column, or the names of the problem and the solver.
     keys = 2 if sides[:2] == ["l", "l"] and "r" in sides else 1
     layouts = []
     for room in _NAME_WIDTHS:
-        rows = [[entry(room) for entry in row] for row in cells]
+        rows = cells(room)
         widths = [max(line.width for cell in c for line in cell) for c in zip(*rows, strict=True)]
         blocks = _blocks(widths, keys, width)
         excess = max(sum(widths[i] + _GAP for i in block) - _GAP - width for block in blocks)

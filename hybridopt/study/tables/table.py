@@ -113,15 +113,11 @@ class Table:
             width: The width of the text in points; by default, that of the `article` class.
         """
         width = check_number("width", width, 0, ends="(]")
+        pairs = list(zip((self.columns, *self.rows), self._cells(str, "{}", digits), strict=True))
 
-        def entry(cell: Cell, text: str) -> latex.Entry:
-            if isinstance(cell, Score):
-                return latex.score(cell.mean, cell.spread, cell.share, cell.mark, cell.best)
-            return latex.words(text) if isinstance(cell, str) else latex.number(text)
+        def cells(room: float) -> list[list[list[latex.Line]]]:
+            return [[_latex(*each, room) for each in zip(*pair, strict=True)] for pair in pairs]
 
-        texts = self._cells(str, "{}", digits)
-        pairs = zip((self.columns, *self.rows), texts, strict=True)
-        cells = [list(map(entry, *pair)) for pair in pairs]
         sides = ["r" if numeric else "l" for numeric in self._numeric()]
         return write(path, latex.tables(self.title, self.notes, cells, sides, self.totals, width))
 
@@ -197,6 +193,12 @@ def _inert(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
+
+
+def _latex(cell: Cell, text: str, room: float) -> list[latex.Line]:
+    if isinstance(cell, Score):
+        return latex.score(cell.mean, cell.spread, cell.share, cell.mark, cell.best, room)
+    return latex.words(text, room) if isinstance(cell, str) else latex.number(text, room)
 
 
 def _html(text: str) -> str:
