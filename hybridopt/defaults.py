@@ -76,10 +76,6 @@ def _widening(search: RegressionSearch, call: Call) -> object:
     return 1.0 if call.integers else plain(search.widening)
 
 
-def _batch(search: object, call: Call) -> object:
-    return call.batch_size > 1
-
-
 def _lattice(search: ModelSearch, call: Call) -> object:
     return LatticeSearch() if call.integers and not isinstance(call.owner, LatticeSearch) else None
 
@@ -133,7 +129,6 @@ class _Rule(NamedTuple):
 _AUTOMATIC = {
     "searches": _Rule(Portfolio, _searches),
     "widening": _Rule(RegressionSearch, _widening),
-    "batch": _Rule((ModelSearch, HookeJeeves), _batch),
     "lattice": _Rule(ModelSearch, _lattice),
     "quasi_newton_after": _Rule(ModelSearch, _quasi_newton_after),
     "effort_factor": _Rule(AdaptiveSchedule, _effort_factor),
@@ -173,7 +168,8 @@ def resolve(part: T, call: Call) -> T:
 
 def _chosen(part: object, field: Any, value: object, call: Call) -> object:
     if is_automatic(value) and (own := field.metadata.get("rule")):
-        return own(part, call)
+        field.validator(part, field, value := own(part, call))
+        return value
     unset = value is None or (isinstance(value, str) and value == "auto")
     rules = _AUTOMATIC if is_automatic(value) else _UNSET if unset else {}
     rule = rules.get(field.name)

@@ -45,7 +45,7 @@ class Hybrid(Component):
     replaced. A run warns of each part that you chose and that it never used.
 
     A hybrid is itself a `GlobalSearch` and a `LocalSearch`, so it can be a stage of another. It
-    then ranks by its own handler, and the outer repair follows its own.
+    then ranks by its own handler. Its own repair acts first, and the outer hybrid's repair second.
 
     Args:
         global_search: Explores the region. `None` leaves it out.

@@ -16,20 +16,20 @@ PRESETS: list[Any] = []
 """The published hybrids, which `presets` lists here. Their parts are not the user's choice."""
 
 _GLOBAL_FIRST = (
-    "The default schedule starts with the local search. To run the global search first, pass "
-    "schedule=GlobalThenLocal(), or local_search=None to run it alone."
+    "The schedule starts with the local search, or its restarts. To run the global search first, "
+    "pass schedule=GlobalThenLocal(), or local_search=None to run it alone."
 )
+_INTEGERS = "It runs only on a problem with integer, discrete or choice variables."
+_CONTINUOUS = "It runs only where continuous variables are free to move."
 # By the name of the field that holds the part.
 _REASONS = {
-    "constraint_handler": (
-        "A handler is asked only where points can violate a constraint, and never by "
-        "RegressionSearch."
-    ),
+    "constraint_handler": "No search asked it to rank points that can violate a constraint.",
     "repair": "No search proposed a point outside the region.",
     "fallback": "It takes over only where the models fail.",
-    "lattice": "It runs only on a problem with integer, discrete or choice variables.",
-    "relinking": "It runs only on a problem with integer, discrete or choice variables.",
-    "continuous": "It runs only where continuous variables are free to move.",
+    "searches": "The run ended before its turn.",
+    **dict.fromkeys(("lattice", "relinking"), _INTEGERS),
+    **dict.fromkeys(("continuous", "step", "radius_rule"), _CONTINUOUS),
+    **dict.fromkeys(("crossover", "mutation"), "No child came from it. See crossover_fraction."),
 }
 _LETTING_REPAIR = {"use_repair": True, "projection": False}
 _SEARCH_METHODS = {"global_search": "explore", "local_search": "improve"}
@@ -109,7 +109,10 @@ def _reason(owner: Any, name: str, running: list[Any], size: int) -> str:
     if name in _SEARCH_METHODS:
         return f"The run ended before {type(owner.schedule).__name__} gave it a turn."
     if name == "model" and getattr(owner, "quasi_newton_after", None) == 0:
-        return f"At {size} free dimensions none is fitted, unless max_dimension={size} or more."
+        return (
+            "No model is fitted above max_dimension, or with quasi_newton_after=0, which is "
+            f"automatic in many variables. Pass max_dimension={size}, and leave the other out."
+        )
     for part in running if name == "repair" else ():
         for setting, value in _LETTING_REPAIR.items():
             if getattr(part, setting, value) != value:

@@ -56,7 +56,7 @@ def test_the_plan_names_what_suits_the_problem():
     assert plan_for("70 variables").local_search.quasi_newton_after == 0
     assert plan_for("36 points").schedule.listing_after == 0.5
     assert plan_for("36 points", max_evaluations=35).schedule.listing_after is None
-    assert plan_for("plain", batch_size=4).local_search.batch is True
+    assert plan_for("plain", batch_size=4).global_search.searches[1].fill_batches is True
     assert plan_for("plain", ho.Hybrid(global_search=None)).schedule.start_from == "random"
 
 
@@ -72,7 +72,7 @@ def test_an_automatic_value_can_be_read_and_edited_like_any_other():
     hybrid = ho.Hybrid()
     assert hybrid.schedule == ho.AdaptiveSchedule() and repr(hybrid.schedule) == "'auto'"
     assert hybrid.global_search.searches[0].population_size == 20
-    assert not hybrid.local_search.batch
+    assert f"{ho.RegressionSearch().widening}" == "2.0"
     edited = attrs.evolve(hybrid, schedule=attrs.evolve(hybrid.schedule, polish=False))
     assert edited == ho.Hybrid(schedule=ho.AdaptiveSchedule(polish=False))
 
@@ -84,14 +84,14 @@ def test_a_written_value_stays_though_it_equals_the_default():
     ]
     hybrid = ho.Hybrid(
         global_search=ho.Portfolio(searches=searches),
-        local_search=ho.ModelSearch(batch=False),
+        local_search=ho.ModelSearch(quasi_newton_after=0),
         schedule=ho.AdaptiveSchedule(local_first=False),
     )
     assert hybrid.global_search != ho.Portfolio()
     listed = {"global/CMAES", "global/SparseDifferentialEvolution"}
     for kind in "noisy", "integer":
         assert {each for each in stages(hybrid, kind, 600) if "global" in each} == listed
-    assert plan_for("plain", hybrid, batch_size=8).local_search.batch is False
+    assert plan_for("plain", hybrid, batch_size=8).local_search.quasi_newton_after == 0
     kept = plan_for("noisy", ho.Hybrid(schedule=ho.AdaptiveSchedule())).schedule
     assert type(kept) is ho.AdaptiveSchedule
 
@@ -182,3 +182,38 @@ def test_each_method_that_takes_over_has_a_label_and_a_switch(problem, label, of
 def test_resolve_names_a_wrong_argument(wrong):
     with pytest.raises((TypeError, ValueError), match=next(iter(wrong))):
         plan_for("plain", **wrong)
+
+
+@pytest.mark.parametrize("kind", ["plain", "integer"])
+@pytest.mark.parametrize("search", [ho.ModelSearch, ho.HookeJeeves])
+def test_a_local_search_that_does_not_fill_batches_runs_as_without_them(search, kind):
+    class Once(ho.Schedule):
+        def run(self, context, global_search, local_search):
+            start = yield from context.evaluate(context.region.center)
+            yield from context.start_local(local_search, start).advance()
+
+    hybrid = ho.Hybrid(global_search=None, local_search=search(fill_batches=False), schedule=Once())
+    runs = (
+        hybrid.minimize(PROBLEMS[kind], max_evaluations=60, batch_size=n, seed=0) for n in (None, 8)
+    )
+    assert same_run(*runs)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_dimension": 1}, {"max_dimension": 9, "quasi_newton_after": 0}]
+)
+def test_either_limit_on_fitting_acts(limits):
+    hybrid = ho.Hybrid(global_search=None, local_search=ho.ModelSearch(fallback=None, **limits))
+    assert stages(hybrid, "plain") == {"start", "local/quasi_newton"}
+
+
+@pytest.mark.parametrize("search", [ho.HookeJeeves(), ho.NelderMead()])
+def test_a_written_correction_takes_the_place_of_a_searchs_own(search):
+    problem = ho.Problem(ripples, [(-3, 4)] * 3, ho.Equality(lambda x: x @ x - 2))
+    first, second = (
+        ho.Hybrid(
+            global_search=None, local_search=search, repair=ho.LinearizedRepair(steps=steps)
+        ).minimize(problem, max_evaluations=80, seed=0)
+        for steps in (1, 9)
+    )
+    assert not same_run(first, second)

@@ -30,6 +30,9 @@ class _Automatic:
     def __repr__(self) -> str:
         return "'auto'"
 
+    def __str__(self) -> str:
+        return str(self._plain) if isinstance(self._plain, int | float) else repr(self)
+
 
 @functools.lru_cache(maxsize=None, typed=True)
 def _marked(value: Any) -> Any:
@@ -70,6 +73,8 @@ def automatic(
         rule: A function `rule(component, call)` that returns the value. `call` has the attributes
             `problem`, `max_evaluations` and `batch_size`.
     """
+    if default is None:
+        raise TypeError("automatic needs a default other than None. The rule may return None.")
     marked = _marked(default)
 
     def convert(value: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeAlias, TypeVar, overload
 
@@ -70,6 +71,7 @@ class Context:
         self._handler = self._first_handler = handler
         self._repairs: tuple[_Repair, ...] = (repair,)
         self._corrector: Any = repair if log.has_nonlinear and hasattr(repair, "correct") else None
+        self._widest = sys.maxsize
         self._screens: tuple[_Screen, ...] = ()
         self._resolver: Callable[[Any], Any] | None = None
         self._scope, self._label = scope, ""
@@ -300,7 +302,12 @@ class Context:
     @property
     def batch_size(self) -> int:
         """How many points this stage can have evaluated in the time of one; 1 unless given."""
-        return self._scope.batch_size
+        return min(self._scope.batch_size, self._widest)
+
+    @property
+    def correcting(self) -> bool:
+        """Whether a repair moves evaluated points onto the nonlinear constraints."""
+        return self._corrector is not None
 
     @property
     def progress(self) -> float:
@@ -328,7 +335,8 @@ class Context:
     def resolve(self, part: T) -> T:
         """Return `part` with its automatic settings chosen for this run, as `Hybrid.resolve` does.
 
-        A built-in component calls this on itself, so it also works where no plan can see it.
+        A component calls this on itself. Its settings are then chosen even if it was built during
+        the run, or is held by a class that `Hybrid.resolve` cannot look into.
         """
         resolved: T = part if self._resolver is None else self._resolver(part)
         return resolved
@@ -406,6 +414,7 @@ class Context:
         holding: Trial | None = None,
         screen: Callable[[Context, Array], Search[Population]] | None = None,
         label: str | None = None,
+        batch_size: int | None = None,
     ) -> Context:
         """Return this context with another handler, a repair that goes first, a screen or a label.
 
@@ -418,7 +427,8 @@ class Context:
         screen. It returns a member for each row, from `evaluate_batch` or from `stand_in`.
 
         A `label` is added to the stage's label in the history, as in `local/fallback`. The budget
-        and the random numbers stay those of the stage.
+        and the random numbers stay those of the stage. A `batch_size` lowers the one that searches
+        read from the context, so that they do not fill whole batches.
         """
         context = copy.copy(self)
         if holding is not None and self.region.lattice is not None:
@@ -432,6 +442,8 @@ class Context:
             context._repairs = (repair, *(each for each in self._repairs if each is not repair))
             if self.has_nonlinear and hasattr(repair, "correct"):
                 context._corrector = repair
+        if batch_size is not None:
+            context._widest = min(batch_size, self._widest)
         if label is not None:
             context._add_label(label)
         return context

@@ -16,8 +16,8 @@ class LatticeDirections(DirectionSet):
     integer variables, these are the edges of the tangent cone.
 
     Args:
-        pairs: How many sums of two moves to add for each move, drawn anew from the shortest. They
-            lead on where no single move gains.
+        pairs: How many sums of two moves to add for each move, drawn anew from the shortest. A
+            sum may find a better point where no single move does.
     """
 
     pairs: float = attrs.field(default=2.0, validator=number(0))

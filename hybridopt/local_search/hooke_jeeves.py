@@ -9,7 +9,7 @@ from hybridopt.core import Context, DirectionSet, LocalSearch, Search, Trial
 from hybridopt.directions import TangentConeDirections
 from hybridopt.local_search.trust_region.fitted.known import model_step
 from hybridopt.repair import LinearizedRepair
-from hybridopt.toolkit import Array, automatic, component, flag, number
+from hybridopt.toolkit import Array, component, flag, number
 
 
 @attrs.frozen(kw_only=True)
@@ -30,11 +30,13 @@ class HookeJeeves(LocalSearch):
             At the original 2 the move repeats; above 2 it grows geometrically.
         always_shrink: Shrink the step after successful iterations too, as the GA-SAHJ paper does.
         scaled: Measure steps in units of `region.scale`; if false, in the variables' own units.
-        batch: Poll all directions at once, so that workers can share them. It takes more
-            evaluations. The automatic value is whether the run has a `batch_size` above 1.
+        batch: Poll all directions at once even without a `batch_size`, so that workers can share
+            them. This takes more evaluations.
         model_step: Before each poll, try the minimum of a quadratic model of the known points.
         linearize: Correct each point that breaks a nonlinear constraint with `LinearizedRepair`,
-            so that the search can move along it. The corrections cost evaluations.
+            so that the search can move along it. The corrections cost evaluations. If the run's
+            own repair makes such corrections, that repair acts instead.
+        fill_batches: Poll all directions at once if the run has a `batch_size` above 1.
     """
 
     directions: DirectionSet = attrs.field(
@@ -46,14 +48,17 @@ class HookeJeeves(LocalSearch):
     acceleration: float = attrs.field(default=2.0, validator=number(1, ends="()"))
     always_shrink: bool = attrs.field(default=False, validator=flag)
     scaled: bool = attrs.field(default=True, validator=flag)
-    batch: bool = automatic(False, flag)
+    batch: bool = attrs.field(default=False, validator=flag)
     model_step: bool = attrs.field(default=False, validator=flag)
     linearize: bool = attrs.field(default=True, validator=flag)
+    fill_batches: bool = attrs.field(default=True, validator=flag)
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Iterate from `start` until the step is too small, and return the last base point."""
-        if self.linearize and context.has_nonlinear:
+        if self.linearize and context.has_nonlinear and not context.correcting:
             context = context.using(repair=LinearizedRepair(linear=None))
+        if context.batch_size > 1 and not self.fill_batches:
+            context = context.using(batch_size=1)
         base, step_size, failures = start, self.step_size, 0
         while step_size >= self.min_step_size:
             context.record("step_size", step_size)
@@ -108,7 +113,7 @@ class HookeJeeves(LocalSearch):
 
     def exploratory_move(self, context: Context, base: Trial, steps: Array) -> Search[Trial]:
         """Try each step forwards, else backwards, keeping each gain. Return `base` if none."""
-        if context.resolve(self).batch:
+        if self.batch or context.batch_size > 1:
             return (yield from _poll_at_once(context, base, steps))
         x = base.x
         for step in steps:

@@ -24,7 +24,8 @@ class NelderMead(LocalSearch):
         adaptive: Fit the coefficients to the dimension, after Gao and Han (2012),
             doi:10.1007/s10589-010-9329-3. Otherwise they are 2, 1/2 and 1/2.
         linearize: Correct each point that breaks a nonlinear constraint with `LinearizedRepair`,
-            so that the search can move along it. The corrections cost evaluations.
+            so that the search can move along it. The corrections cost evaluations. If the run's
+            own repair makes such corrections, that repair acts instead.
     """
 
     step_size: float = attrs.field(default=0.1, validator=number(0, ends="()"))
@@ -34,7 +35,7 @@ class NelderMead(LocalSearch):
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend from `start`, and return the best point."""
-        if self.linearize and context.has_nonlinear:
+        if self.linearize and context.has_nonlinear and not context.correcting:
             context = context.using(repair=LinearizedRepair(linear=None))
         region, best, again = context.region, start, True
         if not region.contains(start.x):

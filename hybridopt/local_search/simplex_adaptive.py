@@ -62,7 +62,7 @@ class SimplexAdaptiveHookeJeeves(HookeJeeves):
         """
         region, origin = context.region, base.x
         room = np.minimum(origin - region.lower, region.upper - origin)
-        one_by_one = self.projection and not context.resolve(self).batch
+        one_by_one = self.projection and not self.batch and context.batch_size == 1
         if not (one_by_one and np.count_nonzero(np.abs(steps) > room)):
             return (yield from super().exploratory_move(context, base, steps))
         ends = region.project(np.concatenate([origin + steps, origin - steps]), scaled=self.scaled)

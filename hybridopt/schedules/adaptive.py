@@ -39,14 +39,16 @@ class AdaptiveSchedule(StartingSchedule):
     `local`, `polish`, `restart`, `global` and `listing`.
 
     Args:
-        local_first: Whether to begin with a local search.
+        local_first: Whether to run the first local search. Without it, restarts still come before
+            the global search, unless `restarts` is false too.
         restarts: Whether to run the local search from random points.
         polish: Whether to run it from the global search's best points, the last one included.
         local_effort: The factor in `allowance`. Raise it where the objective is so slow that the
             local search's own time does not matter, and has few minima.
         effort_factor: A second factor in `allowance`, for problems that suit populations less. The
             automatic value is 5 with nonlinear constraints, or else 2 with integers, or else 1.
-        head_start: The length of global search that `allowance` assumes at the start.
+        head_start: The length that `allowance` adds to the global search's evaluations. It gives
+            the local search an allowance before the global search has run.
         longest_descent: The most that the first local search, or a restart, runs without a pause.
         turn: The length of a turn. A polish begins with two turns.
         reserve_share: The share of the budget that is kept for a last polish, up to a length of
@@ -54,12 +56,17 @@ class AdaptiveSchedule(StartingSchedule):
         restart_window: The length over which a restart's pace is judged. The automatic value is 3,
             or 9 with nonlinear constraints, where progress shows more seldom.
         catch_up: A restart is stopped if it would need more than this many windows to catch up.
-        repeat_charge: While most restarts find known minima, each further repeat makes a restart
-            count this many times more against the allowance. The most is `2 * effort_factor - 1`.
+        repeat_charge: Slows the restarts down once they mostly find known minima. An evaluation of
+            a restart then costs `1 + repeat_charge * k` of the allowance, where `k` is the excess
+            of repeats over new minima. It never costs more than `2 * effort_factor - 1`.
         restarts_abreast: The most restarts that run side by side in one batch.
         listing_after: Once this share of a finite space has been evaluated, the schedule evaluates
             all its other points. `None` turns this off. The automatic value is 0.5 if the budget
             has room for every point and there is no noise.
+        start_from: Where the first local search starts if it has neither an `x0` nor a point from
+            the global search: `"center"` or `"random"`.
+        rescue_attempts: If `x0` fails, up to this many points are tried, mostly near it, to find
+            one that works. They are labelled `rescue`, and 0 turns them off.
     """
 
     local_first: bool = attrs.field(default=True, validator=flag)

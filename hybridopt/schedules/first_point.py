@@ -17,14 +17,7 @@ _REACH = 0.25  # of the points beside a start, in scaled units: that of a typica
 
 @attrs.frozen(kw_only=True)
 class StartingSchedule(Schedule):
-    """A schedule that may have to start a local search before any point is known.
-
-    Args:
-        start_from: Where such a local search starts if the problem has no `x0`: `"center"` or
-            `"random"`.
-        rescue_attempts: If `x0` fails, up to this many points are tried, mostly near it, to find
-            one that works. They are labelled `rescue`, and 0 turns them off.
-    """
+    """A schedule that may have to start a local search before any point is known."""
 
     start_from: str = attrs.field(
         default="center", validator=attrs.validators.in_(("center", "random"))

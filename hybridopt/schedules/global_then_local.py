@@ -16,6 +16,10 @@ class GlobalThenLocal(StartingSchedule):
     Args:
         global_share: The share of the budget at which the global search is stopped, if it has
             not returned by then. The local search may spend all that is left.
+        start_from: Where the first local search starts if it has neither an `x0` nor a point from
+            the global search: `"center"` or `"random"`.
+        rescue_attempts: If `x0` fails, up to this many points are tried, mostly near it, to find
+            one that works. They are labelled `rescue`, and 0 turns them off.
     """
 
     global_share: float = attrs.field(default=0.8, validator=number(0, 1, "(]"))

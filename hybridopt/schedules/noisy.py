@@ -40,6 +40,10 @@ class NoisySchedule(StartingSchedule):
         signal_ratio: See step 2.
         faint_ratio: The noise is faint if the values of the first local search span this many
             times the noise.
+        start_from: Where the first local search starts if it has neither an `x0` nor a point from
+            the global search: `"center"` or `"random"`.
+        rescue_attempts: If `x0` fails, up to this many points are tried, mostly near it, to find
+            one that works. They are labelled `rescue`, and 0 turns them off.
     """
 
     local_first: bool = attrs.field(default=True, validator=flag)

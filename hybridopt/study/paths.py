@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from hybridopt.core.automatic import is_automatic
+from hybridopt.core.automatic import is_automatic, plain
 from hybridopt.defaults import editable
 from hybridopt.persistence.recognition.settings import digest, settings_of
 
@@ -52,7 +52,7 @@ def check_name(verb: str, path: str, owners: Sequence[Any]) -> None:
         reason = f"the list has no position {name!r}. Its positions are: {', '.join(known)}."
     elif not known:
         reason = f"{kinds} has no field {name!r}: it is not an attrs class. List whole components."
-    if any(map(is_automatic, owners)):
+    if any(each is None or is_automatic(each) for each in owners):
         reason += " For the parts that run on a problem, start from base.resolve(problem)."
     raise ValueError(f"Cannot {verb} {path!r}: {reason}")
 
@@ -60,9 +60,9 @@ def check_name(verb: str, path: str, owners: Sequence[Any]) -> None:
 def with_parts(owner: Any, new: Mapping[str, Any], written: Mapping[str, Any]) -> Any:
     """Return `owner` with `new` parts. Those that are not `written` were changed from within.
 
-    An owner in which nothing differs is returned itself, so that an automatic one stays so.
+    An automatic owner that is given any part counts as written, even if the part is the same.
     """
-    old = parts(owner)
+    old, owner = parts(owner), plain(owner) if new else owner
     new = {name: part for name, part in new.items() if identity(part) != identity(old[name])}
     if not new:
         return owner

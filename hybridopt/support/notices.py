@@ -12,7 +12,7 @@ _ADVISING = contextvars.ContextVar("advising", default=True)
 
 
 def warn(message: str, *, once: bool = False) -> None:
-    """Warn at the user's own line; unless `once`, even if it has drawn the same warning before."""
+    """Give a `UserWarning` at the user's own line. With `once`, do not repeat it for that line."""
     frame, inside = sys._getframe(), (PACKAGE, contextlib.__file__)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame = frame.f_back

@@ -10,7 +10,7 @@ _LEAST_FREEDOM = 1e-15  # keeps the error finite at a point that alone decides a
 
 
 class Ridge:
-    """A least-squares fit that takes its points in any number of lots.
+    """A least-squares fit to which points can be added in several calls.
 
     One triangular factor gives the fit of all the terms, and the fit of any leading part of them.
 

@@ -1,3 +1,4 @@
+import attrs
 import pytest
 
 import hybridopt as ho
@@ -87,7 +88,11 @@ def test_a_path_reaches_into_a_list_and_leaves_the_other_choices_automatic():
     base = ho.Hybrid()
     design = grid(base, {f"{FIRST}.population_size": [8, 20]})
     assert list(design) == ["population_size=8", "population_size=20"]
-    assert design["population_size=20"] == base
+    assert design["population_size=20"].resolve(WHOLE) == base.resolve(WHOLE)
+    noisy = attrs.evolve(WHOLE, noisy=True)
+    assert (
+        design["population_size=20"].resolve(noisy).global_search.searches[0].population_size == 20
+    )
     plan, usual = (each.resolve(WHOLE) for each in (design["population_size=8"], base))
     assert plan.global_search.searches[0].population_size == 8
     assert grid(plan, {f"{FIRST}.population_size": [20]})["population_size=20"] == usual
@@ -113,16 +118,20 @@ def test_a_written_value_is_a_level_apart_from_the_automatic_one():
     factors = {
         "schedule": ["auto", ho.AdaptiveSchedule(), ho.AdaptiveSchedule(polish=False)],
         "schedule.restarts": [True],
-        "local_search.batch": [False],
+        "local_search.quasi_newton_after": [0],
     }
     design = one_at_a_time(ho.Hybrid(), factors)
     assert design == {
         "base": ho.Hybrid(),
         "schedule=AdaptiveSchedule(polish=True)": ho.Hybrid(schedule=ho.AdaptiveSchedule()),
         "schedule=AdaptiveSchedule(polish=False)": ho.Hybrid(schedule=factors["schedule"][2]),
-        "batch=False": ho.Hybrid(local_search=ho.ModelSearch(batch=False)),
+        "quasi_newton_after=0": ho.Hybrid(local_search=ho.ModelSearch(quasi_newton_after=0)),
     }
-    assert next(iter(design)).base == {"schedule": "auto", "restarts": "True", "batch": "auto"}
+    assert next(iter(design)).base == {
+        "schedule": "auto",
+        "restarts": "True",
+        "quasi_newton_after": "auto",
+    }
     written = ho.Hybrid(schedule=ho.GlobalThenLocal())
     assert grid(written, {"schedule": ["auto"]}) == {"schedule=auto": ho.Hybrid()}
 

@@ -161,12 +161,21 @@ def test_a_path_reaches_into_a_list():
         {"max_evaluations": 2, "max_runs": 12},
     )
     with warnings.catch_warnings(action="ignore"):
-        space = {path: ho.Discrete([6, 7]), "local_search.batch": ho.Choice([True])}
+        space = {path: ho.Discrete([6, 7]), "schedule.effort_factor": ho.Choice([3])}
         rows = tune(ho.Hybrid(), space, dip("dip", 0.3), **options).candidates
-    assert {(row[path], row["local_search.batch"]) for row in rows} == {
+    assert {(row[path], row["schedule.effort_factor"]) for row in rows} == {
         (20, "auto"),
-        (6, True),
-        (7, True),
+        (6, 3),
+        (7, 3),
     }
     with pytest.raises(ValueError, match="no position '5'"):
         tune(ho.Hybrid(), {path.replace("0", "5"): ho.Integer(5, 9)}, dip("dip", 0.3), **options)
+
+
+def test_a_part_that_the_default_would_replace_runs_in_the_base_too():
+    path, rng = "global_search.searches.0.population_size", np.random.default_rng(0)
+    noisy = ho.Problem(lambda x: x @ x + rng.normal(), [(-1, 1)] * 2, noisy=True, name="shaky")
+    with pytest.warns(UserWarning, match=r"On shaky, the base would replace.*base\.resolve"):
+        base = ho.Hybrid(local_search=None)
+        tuned = tune(base, {path: ho.Integer(21, 40)}, noisy, max_evaluations=80, max_runs=8)
+    assert all("searches=(CMAES(" in run.plan for run in tuned.results.runs)

@@ -235,6 +235,8 @@ def _first_row(parent, method):
         (ho.CMAES, "rank"),
         (ho.CMAES, "jumps"),
         (ho.CompositeStep, "propose"),
+        (ho.CompositeStep, "along"),
+        (ho.CompositeStep, "bend"),
         (ho.ProjectionRepair, "repair"),
     ],
 )

@@ -36,6 +36,13 @@ class CMAES(EvolutionStrategy, LocalSearch):
         active: Whether the worst samples shrink the covariance in their directions.
         jump_share: The largest share of the samples that try another value of a frozen integer.
             0 turns these `jumps` off.
+        step_size: The standard deviation at the start (sigma), as a share of the region's width.
+        diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
+            in the dimension. Default: above 100 free dimensions.
+        fill_batches: Whether a generation is rounded up to a multiple of the run's `batch_size`.
+            Default: unless `population_size` is given.
+        use_repair: Whether the hybrid's `repair` brings samples into the region. Otherwise the
+            search projects them itself, and ranks a sample lower the further outside it lay.
     """
 
     bipop: bool = attrs.field(default=True, validator=flag)

@@ -19,17 +19,7 @@ _ROUNDING = 1e-12  # a spread of those that shows them to be all one whole point
 
 @attrs.frozen(kw_only=True)
 class EvolutionStrategy(GlobalSearch):
-    """The settings of a search that samples from a Gaussian and adapts it.
-
-    Args:
-        step_size: The standard deviation at the start (sigma), as a share of the region's width.
-        diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
-            in the dimension. Default: above 100 free dimensions.
-        fill_batches: Whether a generation is rounded up to a multiple of the run's `batch_size`.
-            Default: unless `population_size` is given.
-        use_repair: Whether the hybrid's `repair` brings samples into the region. Otherwise the
-            search projects them itself, and ranks a sample lower the further outside it lay.
-    """
+    """The settings of a search that samples from a Gaussian and adapts it."""
 
     population_size: int | None = attrs.field(default=None, validator=integer(4, optional=True))
     step_size: float = attrs.field(default=0.2, validator=number(0, ends="()"))

@@ -64,7 +64,7 @@ class DifferentialEvolution(GlobalSearch):
 
     Args:
         population_size: The size at the start (N_init). Default: see `initial_size`.
-        final_population_size: The size at the end (N_min).
+        final_population_size: The size at the end (N_min), unless the first size is smaller.
         elite_share: Each mutant moves towards one of this best share of the members (p).
         archive_ratio: How many replaced members are kept for each present one (r_arc).
         memory_size: How many generations' successful settings are remembered (H).

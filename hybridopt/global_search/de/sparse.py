@@ -24,9 +24,10 @@ class SparseDifferentialEvolution(DifferentialEvolution):
     Args:
         max_crossover_rate: A cap on the crossover rates. Left alone, they rise to the values that
             converge fastest, and good values of single variables are lost.
-        balanced: Whether an equality's excess is taken back from the variable whose move added
-            most to it, so that the others keep their values. This serves linear equalities that
-            share no variables, and a lone nonlinear one, which costs a few evaluations a child.
+        balanced: Whether a trial point that misses an equality is corrected in one variable only.
+            That is the variable whose move contributed most to the miss. This applies to linear
+            equalities that share no variables. It also applies to a single nonlinear equality,
+            where it costs a few evaluations for each child.
     """
 
     max_crossover_rate: float = attrs.field(default=0.4, validator=number(0, 1))

@@ -30,7 +30,7 @@ class Features:
         self.ordered = np.append(self.continuous, stepped)
         self._x, self._scale = x, region.scale[self.ordered]
         choices = np.flatnonzero(lattice.unordered)
-        values = [_modelled_values(context, i, x[i]) for i in choices]
+        values = [_modelled_values(context, i, x[i]) for i in choices.tolist()]
         self._choices = choices.repeat([*map(len, values)])
         self._positions = np.concatenate([[], *values])
 

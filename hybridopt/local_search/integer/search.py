@@ -39,7 +39,7 @@ class LatticeSearch(LocalSearch):
         step_size: The length of the first moves, in units of `region.scale`, but at least to the
             next value.
         patience: How many of the models' choices may fail in a row, for each free dimension.
-        runners_up: How many other settings are tuned before the search ends.
+        runners_up: How many other promising whole points are tuned before the search ends.
     """
 
     continuous: LocalSearch | None = attrs.field(

@@ -11,7 +11,6 @@ from hybridopt.directions import ExchangeDirections
 from hybridopt.local_search.hooke_jeeves import HookeJeeves
 from hybridopt.local_search.integer.search import LatticeSearch
 from hybridopt.local_search.trust_region.fitted.batched import BatchedInterpolation
-from hybridopt.local_search.trust_region.fitted.interpolation import Interpolation
 from hybridopt.local_search.trust_region.fitted.known import nearby_points
 from hybridopt.local_search.trust_region.kinks import KinkDetector
 from hybridopt.local_search.trust_region.quasi_newton.differences import Differences
@@ -53,21 +52,23 @@ class ModelSearch(LocalSearch):
             `x / region.scale` where that is below 1.
         fallback: The search that takes over where the models fail: on kinks, jumps and failed
             evaluations. `None` turns this off.
-        max_dimension: If given, it takes the place of `quasi_newton_after`. Models are then always
-            fitted up to this many free dimensions, and never above.
-        batch: Whether the points of the first fit are asked for at once. With a `batch_size`,
-            each step then also shares its batch with steps at other radii, and with probes. The
-            automatic value is whether the run has a `batch_size` above 1.
+        max_dimension: If given, no model is fitted above this many free dimensions. Up to there,
+            the automatic value of `quasi_newton_after` is then `None`.
+        batch: Whether the points of the first fit are asked for at once even without a
+            `batch_size`, so that workers can share them.
         model: What is fitted to the points. Steps follow its slope and curvature at the centre.
         step: Finds the step that the models favour.
         radius_rule: Sets the trust radius after each step.
         lattice: The search that takes over a problem with integer, discrete or choice variables.
             It uses this search's `model` and hands the continuous variables back to this search,
-            unless it has its own. With `None`, the steps are only rounded.
+            unless it has its own. This search's `step_size` and `fallback` then act on the
+            continuous variables alone. With `None`, the steps are only rounded.
         quasi_newton_after: After this many evaluations of a descent, the `model` is no longer
             fitted. Gradients are then measured by differences, and curvatures are updated from
-            them, which takes far less time in many variables. `None` turns this off. The automatic
-            value falls with the number of variables, and is 0 from 55 free dimensions on.
+            them, which takes far less time in many variables. `None` sets no such limit. The
+            automatic value falls with the dimension, and is 0 from 55 free dimensions on.
+        fill_batches: Whether this search, its `lattice` and its `fallback` fill the run's batches.
+            Each step then shares its batch with steps at other radii, and with probes.
         kink_patience: How many short, steep steps may fail before the `fallback` takes over.
         tolerance_share: The share of an equality's tolerance that the last steps use to lower the
             objective. It acts only where that tolerance is above 1e-6, and 0 turns it off.
@@ -80,7 +81,7 @@ class ModelSearch(LocalSearch):
         validator=component(LocalSearch, optional=True),
     )
     max_dimension: int | None = attrs.field(default=None, validator=integer(1, optional=True))
-    batch: bool = automatic(False, flag)
+    batch: bool = attrs.field(default=False, validator=flag)
     model: Model = attrs.field(default=LeastChangeModel(), validator=component(Model))
     step: CompositeStep = attrs.field(default=CompositeStep(), validator=component(CompositeStep))
     radius_rule: RadiusRule = attrs.field(default=RadiusRule(), validator=component(RadiusRule))
@@ -88,11 +89,14 @@ class ModelSearch(LocalSearch):
         LatticeSearch(), component(LatticeSearch, optional=True)
     )
     quasi_newton_after: int | None = automatic(0, integer(0, optional=True))
+    fill_batches: bool = attrs.field(default=True, validator=flag)
     kink_patience: int = attrs.field(default=100, validator=integer(0))
     tolerance_share: float = attrs.field(default=TOLERANCE_SHARE, validator=number(0, 1, "[)"))
 
     def improve(self, context: Context, start: Trial) -> Search[Trial]:
         """Descend on the models, then let the fallback go on if they failed."""
+        if context.batch_size > 1 and not self.fill_batches:
+            context = context.using(batch_size=1)
         if context.region.lattice is not None and self.lattice is not None:
             own = context.use(self.lattice)
             search = attrs.evolve(
@@ -123,8 +127,8 @@ class ModelSearch(LocalSearch):
 
     def fitting_budget(self, context: Context) -> float:
         """Return the evaluations after which the quasi-Newton steps take over from the fits."""
-        if self.max_dimension is not None:
-            return math.inf if context.region.dimension <= self.max_dimension else 0.0
+        if context.region.dimension > (self.max_dimension or math.inf):
+            return 0.0
         after = context.resolve(self).quasi_newton_after
         return math.inf if after is None else after
 
@@ -136,8 +140,8 @@ class ModelSearch(LocalSearch):
         kinks, center, best, share = KinkDetector(radius), start, start, self.tolerance_share
         state: TrustRegion[Any]
         if budget > 0:
-            kind = BatchedInterpolation if context.resolve(self).batch else Interpolation
-            state = kind(context, chart, start, self.step, self.model, known, share)
+            state = BatchedInterpolation(context, chart, start, self.step, self.model, known, share)
+            state.first_at_once = self.batch
             radius = yield from self._descend(context, state, kinks, radius, budget)
             center, best = state.center, state.best
         if kinks.blind and self.model != LeastChangeModel():
@@ -178,6 +182,7 @@ class ModelSearch(LocalSearch):
             poor = attempt.ratio <= self.radius_rule.poor
             kinks.note_step(attempt, poor, radius, state.center.fun)
             goal = self.next_step_size(context, radius, attempt.length, attempt.ratio)
+            checked(self, "next_step_size", goal, ())
             radius = yield from state.mend(radius, goal, poor)
             context.adapt(state.center)
         return radius

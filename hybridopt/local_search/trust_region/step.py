@@ -38,16 +38,21 @@ class CompositeStep(Component):
 
     def propose(self, problem: Subproblem) -> Array:
         """Return the step to try. It should be about 1 long at most, and keep the faces."""
+
+        def part(method: str, *arguments: Array) -> Array:
+            result = getattr(self, method)(problem, *arguments)
+            return checked(self, method, result, problem.gradient.shape)
+
         if not len(problem.constraints.values):
-            return self.along(problem, np.zeros(len(problem.gradient)))
-        start = checked(self, "toward", self.toward(problem), problem.gradient.shape)
+            return part("along", np.zeros(len(problem.gradient)))
+        start = part("toward")
         if problem.shelve_objective(start):
-            return self.bend(problem, self.along(problem, start))
-        step = self.along(problem, start)
+            return part("bend", part("along", start))
+        step = part("along", start)
         if problem.reweigh(step, start):  # The Hessian depends on the multipliers.
-            step = self.along(problem, start)
+            step = part("along", start)
             problem.reweigh(step, start)
-        return self.bend(problem, step)
+        return part("bend", step)
 
     def toward(self, problem: Subproblem) -> Array:
         """Return a short step that comes as near to the tangent planes as it can."""

@@ -115,12 +115,17 @@ def plans(data: Data) -> Table:
 
 
 @functools.lru_cache(maxsize=1024)  # most problems share a plan, and parsing it is slow
-def differences(plan: str, other: str, besides: str | None = None) -> tuple[str, ...]:
+def differences(
+    plan: str, other: str, besides: str | None = None, removed: bool = False
+) -> tuple[str, ...]:
     """Say how a plan differs from another, outside the part at the path `besides`.
 
-    A part of another class is named once, without its settings.
+    A part of another class is named once, without its settings. `removed` says that the plan
+    lacks that part.
     """
     ours, theirs = _settings(plan), _settings(other)
+    if removed and besides is not None and besides.rpartition(".")[2].isdigit():
+        theirs, besides = _without_item(theirs, besides), None
     # A repr may not show the inside of a part. Then that whole part stands for the factor.
     shown = [path for path in ours if besides is not None and _within(besides, path)]
     found, passed = [], shown[-1:]
@@ -137,19 +142,32 @@ def _settings(plan: str) -> dict[str, Any]:
     return {re.sub(r"\[(\d+)\]", r".\1", path): label for path, label in settings_in(plan).items()}
 
 
+def _without_item(settings: dict[str, Any], item: str) -> dict[str, Any]:
+    """Drop one item of a list, and move the later items up."""
+    owner, _, position = item.rpartition(".")
+
+    def moved(found: re.Match[str]) -> str:
+        return str(int(found[0]) - (int(found[0]) > int(position)))
+
+    later = re.compile(rf"(?<=^{re.escape(owner)}\.)\d+")
+    return {later.sub(moved, k): v for k, v in settings.items() if not _within(k, item)}
+
+
 def _within(path: str, part: str) -> bool:
     return not part or f"{path}.".startswith(f"{part}.")
 
 
 def side_effects(data: Data) -> Iterator[str]:
     """Name each variant whose plan differs from its reference's in more than their one factor."""
-    for (factor, *_), pairs in contrasts(data).items():
+    for (factor, level, _), pairs in contrasts(data).items():
         for changed, unchanged in pairs:
             path, found = data.solvers[changed].paths.get(factor), defaultdict(list)
             for problem in data.problems if path else ():
                 cells = (data.cells.get((problem, solver), ()) for solver in (changed, unchanged))
                 new, old = (next((run.plan for run in cell if run.plan), "") for cell in cells)
-                if new and old and (others := differences(new, old, path)):
+                others = differences(new, old, path, level == "None") if new and old else ()
+                # A difference that changed no run misleads nobody, and has a flag of its own.
+                if others and not any({changed, unchanged} <= {*e} for e in _twins(data, problem)):
                     found[others].append(problem)
             for others, problems in found.items():
                 yield (

@@ -12,10 +12,11 @@ import numpy as np
 
 from hybridopt.core.automatic import is_automatic
 from hybridopt.driver.options import check_choice
+from hybridopt.hybrid import Hybrid
 from hybridopt.statement import Problem
 from hybridopt.statement.variables import Variable
 from hybridopt.study.analysis.ranking import By
-from hybridopt.study.designs import describe, labels_of
+from hybridopt.study.designs import describe, grid, labels_of
 from hybridopt.study.results import Results
 from hybridopt.study.running.execution import StudyExecution
 from hybridopt.study.study import Study, progress_bar
@@ -23,6 +24,7 @@ from hybridopt.study.tables.table import Cell, Table
 from hybridopt.study.tuning.proposals import Candidate, Proposer
 from hybridopt.study.tuning.race import Race
 from hybridopt.study.tuning.space import values_at
+from hybridopt.study.wording import listing
 from hybridopt.support.notices import warn
 from hybridopt.support.validation import check_integer
 
@@ -126,6 +128,7 @@ def tune(
     )
     solver: Any = base
     first = study({"base": solver})
+    base = solver = _as_tuned(solver, space, first._problems)
     infos = {name: first._problem_info(name) for name in first._problems}
     tuning_seeds, new_seeds = _seeds(len(infos), max_runs, rng)
     proposer, race = Proposer(base, space, rng), Race(infos, tuning_seeds, by)
@@ -156,6 +159,24 @@ def tune(
         paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))
         settings = values_at(winner.solver, winner.settings or paths)
         return Tuned(winner.solver, settings, results, _table(race, paths), runs)
+
+
+def _as_tuned(base: Any, space: Mapping[str, Variable], problems: Mapping[str, Problem]) -> Any:
+    """Return a base that runs the tuned parts on every problem, as the candidates will."""
+    own = values_at(base, space) if isinstance(base, Hybrid) and isinstance(space, Mapping) else {}
+    if not own:
+        return base
+    (written,) = grid(base, {path: [value] for path, value in own.items()}).values()
+    others = [
+        name for name, each in problems.items() if written.resolve(each) != base.resolve(each)
+    ]
+    if others:
+        warn(
+            f"On {listing(others)}, the base would replace or leave out a part that the space "
+            "reaches into. Every candidate keeps that part, and so does the base here. To tune the "
+            "parts that the base chooses there, start from base.resolve(problem)."
+        )
+    return written if others else base
 
 
 def _seeds(problems: int, max_runs: int, rng: np.random.Generator) -> tuple[range, range]:

@@ -70,6 +70,8 @@ def test_the_probes_cover_every_choice_up_to_a_limit(values, points):
 
 
 def test_an_automatic_value_differs_from_a_written_one_but_both_match_older_files():
-    automatic, written = (settings.settings_of(ho.ModelSearch(batch=e)) for e in ("auto", False))
-    assert "batch is automatic" in settings.changed_settings(automatic, written)
-    assert automatic["batch"] == written["batch"] == "False"
+    automatic, written = (
+        settings.settings_of(ho.RegressionSearch(widening=e)) for e in ("auto", 2)
+    )
+    assert "widening is automatic" in settings.changed_settings(automatic, written)
+    assert automatic["widening"] == written["widening"] == "2"

@@ -171,3 +171,17 @@ def test_runs_of_earlier_releases_have_no_plan(sample):
     results = Results.load(Path(__file__).parents[1] / sample)
     assert not results.plans().rows
     assert not flagged(results, "more than one change")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_removed_search_is_flagged_only_where_the_default_would_run_others():
+    rng = np.random.default_rng(0)
+    problems = {
+        "plain": ho.Problem(lambda x: x @ x, [(-1, 2)] * 2),
+        "noisy": ho.Problem(lambda x: x @ x + rng.normal(), [(-1, 2)] * 2, noisy=True),
+    }
+    factors = {"global_search.searches.0": [None], "global_search.searches.1": [None]}
+    design = ho.study.one_at_a_time(ho.Hybrid(local_search=None), factors)
+    results = ho.study.Study(problems, design, seeds=[0], max_evaluations=60).run()
+    details = flagged(results, "more than one change")
+    assert len(details) == 2 and all(" on noisy: " in each for each in details)

@@ -22,10 +22,10 @@ class RegressionSearch(EvolutionStrategy):
     It is the default global search on a noisy problem. Each generation does the following:
 
     1. It draws twice at the estimated minimum, which shows the noise.
-    2. It draws opposite pairs of samples around that centre. The pairs are kept so wide that the
-       centre beats most of them.
+    2. It draws opposite pairs of samples around that centre. It keeps them far enough
+       away that most of them are clearly worse than the centre.
     3. It fits several regressions to the recent draws. The one with the least leave-one-out error
-       ranks the samples. If it misses by more than the noise explains, the draws rank them.
+       ranks the samples. If its error is well above the noise, the samples' own values rank them.
     4. It recommends the average of its latest means, moved onto the constraints that bind there.
 
     Nonlinear constraints are fitted like the objective, and enter the ranking through the search's
@@ -40,6 +40,13 @@ class RegressionSearch(EvolutionStrategy):
         regression: Whether to fit at all, or else rank by the draws.
         averaging: Whether to recommend an average of means, or else the last.
         patience: The evaluations for each free dimension before a descent may count as stalled.
+        step_size: The standard deviation at the start (sigma), as a share of the region's width.
+        diagonal: Whether to learn variances only (Ros and Hansen, 2008), at a cost that is linear
+            in the dimension. Default: above 100 free dimensions.
+        fill_batches: Whether a generation is rounded up to a multiple of the run's `batch_size`.
+            Default: unless `population_size` is given.
+        use_repair: Whether the hybrid's `repair` brings samples into the region. Otherwise the
+            search projects them itself, and ranks a sample lower the further outside it lay.
     """
 
     widening: float = automatic(2.0, number(1))

@@ -24,11 +24,15 @@ class BatchedInterpolation(Interpolation):
     """Tries steps at several radii at once, and with them probes around where they lead.
 
     If the step succeeds, the next models then know the slope there. With a `context.batch_size`
-    of 1 only the points of the first fit share a batch.
+    of 1 it is an `Interpolation`, except for `first_at_once`.
     """
+
+    first_at_once = False
 
     def survey(self, radius: float) -> Search[None]:
         """Evaluate what a linear model needs, and fill its last batch with further probes."""
+        if self._context.batch_size == 1 and not self.first_at_once:
+            return (yield from super().survey(radius))
         if steps := list(self._first_steps(radius)):
             count = min(-len(steps) % self._context.batch_size, self._capacity - len(steps))
             yield from self._learn_all(steps + self._probes(self.center.x, radius, steps, count))
