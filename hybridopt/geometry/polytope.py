@@ -10,13 +10,11 @@ import numpy as np
 
 from hybridopt.geometry import presolve
 from hybridopt.geometry.cone import cone_generators
-from hybridopt.geometry.errors import InfeasibleError
 from hybridopt.geometry.interior import DikinEllipsoid, analytic_center, is_interior, window
 from hybridopt.geometry.lattice.lattice import IntegerPoints
-from hybridopt.geometry.projection.one_row import OneRow
-from hybridopt.geometry.projection.projector import Projector, retreat
+from hybridopt.geometry.projection.projector import OneRow, Projector, retreat
 from hybridopt.geometry.scaling import drop_huge, scale_and_guess
-from hybridopt.geometry.system import STRICT, System
+from hybridopt.geometry.system import STRICT, InfeasibleError, System, first_crossed
 from hybridopt.support.arrays import read_only
 from hybridopt.support.limits import HUGE, check_size
 from hybridopt.support.types import Array, Mask
@@ -340,12 +338,6 @@ class Lattice(IntegerPoints):
         row_lower = np.where(equal, at, np.minimum(part.row_lower, at))
         row_upper = np.where(equal, at, np.maximum(part.row_upper, at))
         return Polytope(lower, upper, matrix, row_lower, row_upper, reference=x)
-
-
-def first_crossed(lower: Array, upper: Array) -> int | None:
-    """Return the first index at which no real number lies between the limits."""
-    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
-    return int(crossed[0]) if crossed.size else None
 
 
 def _check_ranges(lower: Array, upper: Array, names: Sequence[str]) -> None:

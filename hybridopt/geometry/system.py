@@ -21,6 +21,10 @@ _ZERO = 0.01  # of a scale; more lets points near zero pass more easily, and loo
 _POLISHES = 4  # each of which may put more variables on their bounds
 
 
+class InfeasibleError(ValueError):
+    """No point meets the bounds and linear constraints. The message names those that conflict."""
+
+
 class System:
     """Bounds and two-sided rows, with the tolerance of each row."""
 
@@ -142,3 +146,9 @@ class System:
             x[free] -= size * move
             x = self.clip(x)
         return x
+
+
+def first_crossed(lower: Array, upper: Array) -> int | None:
+    """Return the first index at which no real number lies between the limits."""
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    return int(crossed[0]) if crossed.size else None

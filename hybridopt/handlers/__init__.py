@@ -1,16 +1,14 @@
 """Constraint handlers: ways to order points by objective and violation."""
 
-from hybridopt.handlers.augmented_lagrangian import AugmentedLagrangian
-from hybridopt.handlers.epsilon_level import EpsilonLevel
-from hybridopt.handlers.feasibility_rules import FeasibilityRules
 from hybridopt.handlers.penalties import (
     AdaptivePenalty,
+    AugmentedLagrangian,
     DeathPenalty,
     DynamicPenalty,
     QuadraticPenalty,
     StaticPenalty,
 )
-from hybridopt.handlers.stochastic_ranking import StochasticRanking
+from hybridopt.handlers.rankings import EpsilonLevel, FeasibilityRules, StochasticRanking
 
 __all__ = [
     "AdaptivePenalty",

@@ -13,7 +13,7 @@ from hybridopt.driver.report import REASONS
 from hybridopt.hybrid import Hybrid
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
-from hybridopt.statement.inputs import WithArguments
+from hybridopt.statement.constraints import WithArguments
 from hybridopt.support.validation import check_integer, check_number
 
 _STOPPED_BY_CALLBACK = 99  # scipy's own code for it

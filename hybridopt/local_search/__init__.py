@@ -6,8 +6,7 @@ from hybridopt.local_search.nelder_mead import NelderMead
 from hybridopt.local_search.simplex_adaptive import SimplexAdaptiveHookeJeeves
 from hybridopt.local_search.trust_region.radius import RadiusRule
 from hybridopt.local_search.trust_region.search import ModelSearch
-from hybridopt.local_search.trust_region.step import CompositeStep
-from hybridopt.local_search.trust_region.subproblem import Subproblem
+from hybridopt.local_search.trust_region.step import CompositeStep, Subproblem
 
 __all__ = [
     "CompositeStep",

@@ -1,14 +1,13 @@
-"""The four kinds of constraint."""
+"""The four kinds of constraint, and reading scipy's as those."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 
-from hybridopt.geometry import InfeasibleError
-from hybridopt.geometry.polytope import first_crossed
+from hybridopt.geometry.system import InfeasibleError, first_crossed
 from hybridopt.support.arrays import finite, floats, read_only, vector
 from hybridopt.support.limits import check_size
 from hybridopt.support.types import Array
@@ -216,3 +215,66 @@ def _limits(kind: str, lower: Any, upper: Any, rows: int | None) -> tuple[Array,
             f"in row {row}. Are they swapped?"
         )
     return low, high
+
+
+@attrs.frozen
+class WithArguments:
+    """`function(x, *arguments)` as a function of `x` alone. Unlike a lambda, it pickles."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self, x: Any) -> Any:
+        return self.function(x, *self.arguments)
+
+
+def read_constraints(constraints: Any) -> tuple[Linear | Nonlinear, ...]:
+    """Return one constraint, or any collection of them, as a tuple of this package's types."""
+    if constraints is None:
+        return ()
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    result = []
+    for index, constraint in enumerate(constraints):
+        try:
+            result.append(_read_constraint(constraint))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"constraints[{index}]: {error}") from None
+    return tuple(result)
+
+
+def _read_constraint(constraint: Any) -> Linear | Nonlinear:
+    if isinstance(constraint, Linear | Nonlinear):
+        return constraint
+    if isinstance(constraint, optimize.LinearConstraint):
+        return LinearInequality(constraint.A, lower=constraint.lb, upper=constraint.ub)
+    if isinstance(constraint, optimize.NonlinearConstraint):
+        return Inequality(constraint.fun, lower=constraint.lb, upper=constraint.ub)
+    if isinstance(constraint, Mapping):
+        return _read_dict(constraint)
+    if isinstance(constraint, type):
+        name = constraint.__name__
+        raise TypeError(f"got the class {name}, not an instance. Call it: {name}(...).")
+    if callable(constraint):
+        raise TypeError(
+            "a bare function does not say what must hold. "
+            "Wrap it: Equality(h) or Inequality(g, upper=0)."
+        )
+    raise TypeError(
+        f"{constraint!r:.200} is no constraint. Use LinearEquality, LinearInequality, Equality, "
+        "Inequality, or one of scipy's constraints."
+    )
+
+
+def _read_dict(constraint: Mapping[str, Any]) -> Nonlinear:
+    kind, function = str(constraint.get("type")).lower(), constraint.get("fun")
+    if kind not in ("eq", "ineq") or not callable(function):
+        raise ValueError(
+            "a constraint dict needs 'type' ('eq' or 'ineq') and 'fun' (a function), "
+            f"but is {constraint!r:.200}."
+        )
+    arguments = constraint.get("args", ())
+    arguments = tuple(arguments) if isinstance(arguments, Iterable) else (arguments,)
+    if arguments:
+        function = WithArguments(function, arguments)
+    return Equality(function) if kind == "eq" else Inequality(function, lower=0)

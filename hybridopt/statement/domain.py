@@ -1,16 +1,18 @@
 """Where a problem's variables may lie, gathered from its statement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from scipy import optimize
 
 from hybridopt.geometry import InfeasibleError, Lattice, Polytope
+from hybridopt.geometry.system import first_crossed
 from hybridopt.statement.constraints import Linear
 from hybridopt.statement.naming import Naming, levels_of
-from hybridopt.statement.variables import EXACT, Choice, Discrete, Integer, Real
-from hybridopt.support.arrays import finite, vector
+from hybridopt.statement.variables import EXACT, Choice, Discrete, Integer, Real, Variable
+from hybridopt.support.arrays import finite, floats, read_only, vector
 from hybridopt.support.limits import check_size
 from hybridopt.support.types import Array, Mask
 
@@ -129,3 +131,53 @@ def _stack(linear: dict[str, Linear], size: int, naming: Naming | None) -> Linea
         np.concatenate([np.empty(0), *(part.upper for part in parts)]),
         names,
     )
+
+
+def read_start(x0: Any) -> Array | None:
+    """Return `x0` as a flat array."""
+    if isinstance(x0, Mapping):
+        raise TypeError(
+            "x0 goes by names, but the problem has none. Give it variables=, or a list."
+        )
+    return None if x0 is None else vector("x0", finite("x0", x0), None, "variable")
+
+
+def read_bounds(bounds: Any, size: int | None) -> Array:
+    """Return a (lower, upper) row for each variable; `size` is their count if known elsewhere."""
+    if bounds is None:
+        if size is None:
+            raise ValueError(
+                "The number of variables is unknown. Give bounds, x0 or a linear constraint, or "
+                "name them in variables."
+            )
+        bounds = optimize.Bounds()
+    if isinstance(bounds, Mapping):
+        raise TypeError("bounds cannot be a dictionary. Pass named variables as variables={...}.")
+    if isinstance(bounds, optimize.Bounds):
+        lower = floats("bounds.lb", bounds.lb, none=-np.inf)
+        upper = floats("bounds.ub", bounds.ub, none=np.inf)
+        count = max(lower.size, upper.size)
+        count = size if count == 1 and size is not None else count
+        lower = vector("bounds.lb", lower, count, "variable")
+        upper = vector("bounds.ub", upper, count, "variable")
+    else:
+        bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+        if isinstance(bounds, list | tuple) and any(isinstance(each, Variable) for each in bounds):
+            raise TypeError(
+                "bounds takes (lower, upper) pairs. A Real, Integer, Discrete or Choice needs a "
+                "name, in variables={...}; for integers without names, pass integrality."
+            )
+        lows, highs = floats("bounds", bounds, none=-np.inf), floats("bounds", bounds, none=np.inf)
+        if lows.ndim != 2 or lows.shape[1] != 2 or not len(lows):
+            raise ValueError(
+                "bounds needs a (lower, upper) pair for each variable, such as "
+                f"[(0, 1), (0, None)], but has shape {lows.shape}. For the same pair everywhere "
+                "write [(lower, upper)] * n; for two arrays, scipy.optimize.Bounds(lower, upper)."
+            )
+        lower, upper = lows[:, 0], highs[:, 1]
+    if (index := first_crossed(lower, upper)) is not None:
+        raise InfeasibleError(
+            f"bounds[{index}] is ({lower[index]:g}, {upper[index]:g}), and no value lies between "
+            "them. Give the lower bound first."
+        )
+    return read_only(np.column_stack([lower, upper]))

@@ -7,12 +7,10 @@ import attrs
 import numpy as np
 
 from hybridopt.geometry import Polytope
-from hybridopt.statement.constraints import Linear, Nonlinear
-from hybridopt.statement.decades import log_shifts
-from hybridopt.statement.domain import Domain, named_domain, plain_domain
-from hybridopt.statement.inputs import read_bounds, read_constraints, read_start
+from hybridopt.statement.constraints import Linear, Nonlinear, read_constraints
+from hybridopt.statement.domain import Domain, named_domain, plain_domain, read_bounds, read_start
 from hybridopt.statement.naming import Naming
-from hybridopt.statement.space import RecodedSpace, Space, by_position
+from hybridopt.statement.space import RecodedSpace, Space, by_position, log_shifts
 from hybridopt.statement.variables import Variable
 from hybridopt.support.arrays import read_only
 from hybridopt.support.types import Array, Mask

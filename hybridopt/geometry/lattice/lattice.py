@@ -5,17 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.geometry.errors import InfeasibleError
-from hybridopt.geometry.lattice.basis import DiophantineSolutions, whole_multiple
-from hybridopt.geometry.lattice.coupling import Coupling
-from hybridopt.geometry.lattice.dependent import DependentVariables
+from hybridopt.geometry.lattice.basis import DiophantineSolutions, Reformulation, whole_multiple
+from hybridopt.geometry.lattice.coupling import Coupling, DependentVariables
 from hybridopt.geometry.lattice.descent import GreedyRepair
-from hybridopt.geometry.lattice.grid import Grid
-from hybridopt.geometry.lattice.listing import list_points
+from hybridopt.geometry.lattice.grid import Grid, list_points
 from hybridopt.geometry.lattice.program import Failure, IntegerProgram
-from hybridopt.geometry.lattice.reduction import Reformulation
 from hybridopt.geometry.presolve import listed
-from hybridopt.geometry.system import TOLERANCE, System
+from hybridopt.geometry.system import TOLERANCE, InfeasibleError, System
 from hybridopt.support.arrays import read_only
 from hybridopt.support.types import Array, Mask
 

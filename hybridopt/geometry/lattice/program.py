@@ -1,5 +1,11 @@
 """Whole points by mixed-integer programming, for what cheap moves cannot do."""
 
+import contextlib
+import ctypes
+import functools
+import os
+import platform
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +13,6 @@ from scipy import optimize, sparse
 
 from hybridopt.geometry.lattice.basis import whole_multiple
 from hybridopt.geometry.lattice.grid import Grid
-from hybridopt.geometry.lattice.silence import without_printf
 from hybridopt.geometry.scaling import drop_huge
 from hybridopt.geometry.system import System
 from hybridopt.support.deadline import seconds_left
@@ -21,6 +26,7 @@ _NODES = 50  # for a later one, in whose place a known point will do
 _SWITCHES = 160  # the levels that a later one chooses among; more find more points, slowly
 _SECONDS = 5.0  # for a later one, as a last resort, since a seed does not repeat once it is reached
 _TIME_LIMIT, _INFEASIBLE = 1, 2  # scipy's statuses
+_SILENCED: set[object] = set()  # a token for each block that is under way, in any thread
 
 
 class Failure(NamedTuple):
@@ -123,3 +129,32 @@ def _factor(row: Array, *, whole: bool) -> float:
         return 1.0
     factor = whole_multiple(row) if whole else None
     return factor or float(min(1 / sizes.min(), _WIDEST_ROW / sizes.max()))
+
+
+@functools.cache
+def _streams() -> tuple[ctypes.c_void_p, int | None, int | None]:
+    """Return C's variable `stdout`, its usual value, and a stream that leads nowhere."""
+    name = "__stdoutp" if platform.system() == "Darwin" else "stdout"
+    if name == "stdout" and platform.libc_ver()[0] != "glibc":  # Elsewhere it cannot be set.
+        return ctypes.c_void_p(), None, None
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    stdout = ctypes.c_void_p.in_dll(libc, name)
+    return stdout, stdout.value, libc.fopen(os.fsencode(os.devnull), b"w") or stdout.value
+
+
+@contextlib.contextmanager
+def without_printf() -> Iterator[None]:
+    """Discard the lines that HiGHS prints from C, which none of its options turns off.
+
+    The file descriptor is left alone, so Python's output and that of child processes still arrive.
+    """
+    stdout, usual, nowhere = _streams()
+    _SILENCED.add(token := object())
+    try:
+        stdout.value = nowhere
+        yield
+    finally:
+        _SILENCED.remove(token)
+        if not _SILENCED:
+            stdout.value = usual

@@ -8,9 +8,13 @@ import numpy as np
 
 from hybridopt.core import Context, Population, Search, Trial
 from hybridopt.geometry import Lattice
-from hybridopt.local_search.integer.fitting import Features, fit_around
 from hybridopt.local_search.integer.neighbours import Neighbourhood
-from hybridopt.local_search.integer.reduced_merit import Faces, ReducedMeritModel
+from hybridopt.local_search.integer.reduced_merit import (
+    Faces,
+    Features,
+    ReducedMeritModel,
+    fit_around,
+)
 from hybridopt.models import Model
 from hybridopt.toolkit import HUGE, Array
 

@@ -7,8 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hybridopt.core import Context, Population, Search, Trial
-from hybridopt.local_search.trust_region.step import CompositeStep
-from hybridopt.local_search.trust_region.subproblem import Subproblem
+from hybridopt.local_search.trust_region.step import CompositeStep, Subproblem
 from hybridopt.local_search.trust_region.taylor import TaylorModel
 from hybridopt.toolkit import HUGE, Array, Chart, Merit, checked
 

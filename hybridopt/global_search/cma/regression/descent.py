@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from hybridopt.core import Context, Search
 from hybridopt.global_search.cma.regression.archive import SampleArchive, outputs_of
 from hybridopt.global_search.cma.regression.distribution import Distribution
-from hybridopt.global_search.cma.regression.merit import lagrangian_for
 from hybridopt.global_search.cma.regression.subproblem import SurrogateSubproblem
 from hybridopt.global_search.cma.regression.surface import Regressions
 from hybridopt.global_search.cma.strategy import Generation, demoted, projected, sample_generation
@@ -24,6 +24,8 @@ _PACE = 0.25  # at which the share of wins follows the latest generation: quick 
 _TAIL = 0.25  # the share of the means that may be averaged: less noise against more lag
 _LENGTHEN = 1.2  # from one length of that average to the next: finer costs time
 _LEVEL = 20  # draws at the centre by which two descents are compared
+_LEAST_WEIGHT = 0.1  # the share of the objective's spread that counts, if multipliers cancel it
+_LARGEST = 10.0  # multiplier, against the ratio of the slopes; parallel constraints give more
 
 
 class Settings(NamedTuple):
@@ -228,3 +230,28 @@ def _below(first: list[float], second: list[float]) -> bool:
     ordered, m, n = np.sort(second), len(first), len(second)
     losses = (ordered.searchsorted(first, "left") + ordered.searchsorted(first, "right")).sum() / 2
     return bool(losses < m * n / 2 - 2 * math.sqrt(m * n * (m + n + 1) / 12))
+
+
+def lagrangian_for(values: Array, slopes: Array | None, equalities: int) -> Merit:
+    """Return an augmented Lagrangian whose multipliers and weight suit one generation.
+
+    Unlike a kinked penalty it does not squeeze the samples onto a constraint, where they would
+    learn nothing more of it.
+
+    Args:
+        values: The generation's outputs; NaN where a sample failed.
+        slopes: The outputs' gradients as rows, in units of the samples' deviation, if known.
+        equalities: How many residuals should be 0.
+    """
+    values = values[~np.isnan(values[:, 0])]
+    funs, residuals = values[:, 0], values[:, 1:]
+    equal, multipliers = np.arange(residuals.shape[1]) < equalities, np.zeros(residuals.shape[1])
+    spreads = np.where(np.ptp(residuals, axis=0) > 0, residuals.std(axis=0), 1.0)
+    near = equal | (residuals.max(axis=0) > -spreads)
+    if slopes is not None and near.any() and (size := np.abs(slopes[0]).max()):
+        columns = (slopes[1:] / spreads[:, None])[near].T
+        least = np.where(equal, -_LARGEST, 0.0)[near]
+        found = lsq_linear(columns, -slopes[0] / size, (least, _LARGEST), "bvls").x
+        multipliers[near] = found * size / spreads[near]
+    weight = max((funs + residuals @ multipliers).std(), _LEAST_WEIGHT * funs.std()) or 1.0
+    return Merit(equalities, spreads, weight, multipliers=multipliers)

@@ -1,4 +1,4 @@
-"""Clipping to the bounds."""
+"""Moving a point to the nearest one within the bounds, or within the region."""
 
 from typing import ClassVar
 
@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from hybridopt.core import Context, Repair
-from hybridopt.toolkit import Array
+from hybridopt.toolkit import Array, flag
 
 
 @attrs.frozen
@@ -23,3 +23,18 @@ class BoundsRepair(Repair):
     def repair(self, context: Context, points: Array) -> Array:
         """Clip each row."""
         return np.minimum(np.maximum(points, context.region.lower), context.region.upper)
+
+
+@attrs.frozen(kw_only=True)
+class ProjectionRepair(Repair):
+    """Moves a point to the nearest one in the region.
+
+    Args:
+        scaled: Measure distance in units of `region.scale`; if false, in the variables' own.
+    """
+
+    scaled: bool = attrs.field(default=True, validator=flag)
+
+    def repair(self, context: Context, points: Array) -> Array:
+        """Project each row."""
+        return context.region.project(points, scaled=self.scaled)
