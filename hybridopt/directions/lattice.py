@@ -28,10 +28,8 @@ class LatticeDirections(DirectionSet):
         if lattice is None:
             return region.edges(x, step_size)
         count = int(self.pairs * len(lattice.moves))
-        sums = context.rng.permutation(lattice.short_pairs(lattice.moves, (1 + failures) * count))[
-            :count
-        ]
-        moves = np.vstack([lattice.moves, sums])
+        sums = lattice.short_pairs(lattice.moves, (1 + failures) * count)
+        moves = np.vstack([lattice.moves, context.rng.permutation(sums)[:count]])
         free = ~lattice.integers & (region.lower < region.upper)
         rows = region.matrix[region.row_lower == region.row_upper]
         part = rows[:, free] * region.scale[free]

@@ -109,7 +109,6 @@ _planes: WeakKeyDictionary[Polytope, _Plane] = WeakKeyDictionary()
 
 
 def _plane_of(region: Polytope) -> _Plane:
-    plane = _planes.get(region)
-    if plane is None:
-        plane = _planes[region] = _Plane(region)
-    return plane
+    if region not in _planes:
+        _planes[region] = _Plane(region)
+    return _planes[region]

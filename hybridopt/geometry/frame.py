@@ -68,13 +68,8 @@ class Frame:
         doubtful = np.flatnonzero(taken > _MOSTLY)
         share[doubtful] = self._share(self._outward(doubtful))
         self.moving: Mask = share > 0
-        self.reach = np.concatenate(
-            [
-                np.where(np.isfinite(self.lower), share * self.weight, 0.0),
-                np.where(np.isfinite(self.upper), share * self.weight, 0.0),
-                self._share(self._scaled_less) * self._less_lengths,
-            ]
-        )
+        bounds = np.where(np.isfinite([self.lower, self.upper]), share * self.weight, 0.0)
+        self.reach = np.append(bounds, self._share(self._scaled_less) * self._less_lengths)
         self.faces: Indices = np.flatnonzero(self.reach)
         self.live_rows: Indices = np.flatnonzero(self.reach[2 * n :])
 
@@ -104,6 +99,12 @@ class Frame:
     def all_normals(self) -> Array:
         """The normals of `faces`."""
         return self.normals(self.faces)
+
+    def kinds(self, faces: Indices) -> list[Mask]:
+        """Which lower bounds, which upper bounds and which inequalities are among `faces`."""
+        chosen = np.zeros(self.reach.size, dtype=bool)
+        chosen[faces] = True
+        return np.split(chosen, [self.size, 2 * self.size])
 
     def slack(self, x: Array) -> Array:
         """The room that each face leaves at `x`, in the face's own units."""

@@ -63,9 +63,7 @@ class Linearization:
 
     def tangents(self) -> Array | None:
         """Return orthonormal columns along the equalities, or `None` if there are no equalities."""
-        if not self.equalities:
-            return None
-        return self._solutions[1]
+        return self._solutions[1] if self.equalities else None
 
     def excess(self, values: Array) -> Array:
         """Return the part of each value that violates its constraint."""

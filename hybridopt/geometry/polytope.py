@@ -12,8 +12,8 @@ from hybridopt.geometry import presolve
 from hybridopt.geometry.cone import cone_generators
 from hybridopt.geometry.interior import DikinEllipsoid, analytic_center, is_interior, window
 from hybridopt.geometry.lattice.lattice import IntegerPoints
-from hybridopt.geometry.projection.projector import OneRow, Projector, retreat
-from hybridopt.geometry.scaling import drop_huge, scale_and_guess
+from hybridopt.geometry.projection.projector import OneRow, Projector
+from hybridopt.geometry.scaling import LinearSet, drop_huge, scale_and_guess
 from hybridopt.geometry.system import STRICT, InfeasibleError, System, first_crossed
 from hybridopt.support.arrays import read_only
 from hybridopt.support.limits import HUGE, check_size
@@ -75,9 +75,8 @@ class Polytope:
         reference: Array | None = None,
     ) -> None:
         check_size(len(lower), len(matrix))
-        self.lower, self.upper, self.matrix = _frozen(lower), _frozen(upper), _frozen(matrix)
-        self.row_lower, self.row_upper = _frozen(row_lower), _frozen(row_upper)
-        self._given = self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
+        self._given = LinearSet(*map(_frozen, (lower, upper, matrix, row_lower, row_upper)))
+        self.lower, self.upper, self.matrix, self.row_lower, self.row_upper = self._given
         self.size: int = self.lower.size
         names = [f"x[{i}]" for i in range(self.size)] if names is None else names
         row_names = [f"row {i}" for i in range(len(matrix))] if row_names is None else row_names
@@ -85,9 +84,9 @@ class Polytope:
         _check_ranges(self.lower, self.upper, names)
         _check_ranges(self.row_lower, self.row_upper, row_names)
 
-        scale, guess = scale_and_guess(*self._given, self._reference)
+        scale, guess = scale_and_guess(self._given, self._reference)
         self.scale: Array = _frozen(scale)
-        self._system = system = System(*self._given, scale)
+        self._system = system = System(self._given, scale)
         self._frame = presolve.frame_of(system)
         self._window = window(self._frame, guess)
         center = self._find_center(guess, names, row_names) if len(matrix) else guess
@@ -115,17 +114,12 @@ class Polytope:
         return x
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (
-            partial(type(self), reference=self._reference),
-            self._given,
-            {"lattice": self.lattice},
-        )
+        rebuild = partial(type(self), reference=self._reference)
+        return rebuild, tuple(self._given), {"lattice": self.lattice}
 
     def __repr__(self) -> str:
-        return (
-            f"<Polytope: {self.size} variables, {len(self.matrix)} rows, "
-            f"dimension {self.dimension}>"
-        )
+        rows = len(self.matrix)
+        return f"<Polytope: {self.size} variables, {rows} rows, dimension {self.dimension}>"
 
     @cached_property
     def basis(self) -> Array:
@@ -159,12 +153,8 @@ class Polytope:
         """
         frame = self._frame
         fixed = np.flatnonzero(frame.weight == 0)
-        axes = np.zeros((fixed.size, self.size))
-        axes[np.arange(fixed.size), fixed] = 1.0
-        return (
-            _frozen(np.vstack([frame.equal, axes])),
-            _frozen(np.concatenate([frame.target, frame.lower[fixed]])),
-        )
+        rows = np.vstack([frame.equal, np.arange(self.size) == fixed[:, None]])
+        return _frozen(rows), _frozen(np.concatenate([frame.target, frame.lower[fixed]]))
 
     def contains(self, x: Array) -> bool:
         """Say whether one point meets the bounds exactly, and the rows up to rounding."""
@@ -188,24 +178,21 @@ class Polytope:
         """
         points = np.asarray(points, dtype=np.float64)
         if self._one_row:
+            given = points[0] if points.shape == (1, self.size) else points
             with np.errstate(all="ignore"):
-                quick = self._one_row[scaled].project(
-                    points[0] if points.shape == (1, self.size) else points
-                )
+                quick = self._one_row[scaled].project(given)
             if quick is not None:
                 return quick.reshape(points.shape)
         rows = np.atleast_2d(points)
         if 0 in (np.abs(rows) < HUGE).tobytes():
             far = self._system.clip(self.center + _WILD * self.scale * np.sign(np.nan_to_num(rows)))
-            wild = ~(np.abs(rows) < HUGE) & ~((self._system.clip(rows)) == rows)
+            wild = ~(np.abs(rows) < HUGE) & (self._system.clip(rows) != rows)
             rows = np.where(wild, far, rows)
         with np.errstate(all="ignore"):
             result, done = (self._projector if scaled else self._euclidean).project(rows)
             if 0 in done.tobytes():
                 for i in np.flatnonzero(~done):
-                    x = np.where(np.isfinite(result[i]), result[i], self.center)
-                    x, passed = self._projector.project_one(x)
-                    result[i] = x if passed else retreat(self._system, self.center, x)
+                    result[i] = self._projector.rescue(result[i], self.center)
         return result.reshape(points.shape)
 
     @cached_property

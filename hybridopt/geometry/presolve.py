@@ -1,6 +1,6 @@
 """Finding a point of the region and its hidden equalities, or the constraints in conflict."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -27,22 +27,15 @@ def frame_of(system: System) -> Frame:
     equal = low == high
     far = 1e15 * np.maximum(np.abs(system.matrix) @ system.scale, 1.0)
     above, below = ~equal & (low > -far), ~equal & (high < far)
-    return Frame(
-        lower,
-        upper,
-        system.matrix[equal],
-        low[equal],
-        np.vstack([system.matrix[below], -system.matrix[above]]),
-        np.concatenate([high[below], -low[above]]),
-        system.scale,
-    )
+    less = np.vstack([system.matrix[below], -system.matrix[above]])
+    limit = np.concatenate([high[below], -low[above]])
+    return Frame(lower, upper, system.matrix[equal], low[equal], less, limit, system.scale)
 
 
 def feasible_point(system: System, frame: Frame, guess: Array) -> Array | None:
     """A point of the region near `guess`, or None if the region is empty."""
     if frame.size >= _LARGE:
-        x = _clear_point(system, frame, guess)
-        if x is not None:
+        if (x := _clear_point(system, frame, guess)) is not None:
             return x
         if _infeasible_subset(system, guess, margin=_CLEARANCES[-1]) is not None:
             return None
@@ -54,13 +47,9 @@ def _clear_point(system: System, frame: Frame, guess: Array) -> Array | None:
     """Try for a point clear of all faces, which spares a large region the exact search."""
     for share in _CLEARANCES:
         margin = share * np.minimum(frame.weight, frame.upper - frame.lower) * frame.moving
-        inner = attrs.evolve(
-            frame,
-            lower=frame.lower + margin,
-            upper=frame.upper - margin,
-            limit=frame.limit - share * frame.reach[2 * frame.size :],
-        )
-        x = DualNewton(inner).solve(guess)
+        limit = frame.limit - share * frame.reach[2 * frame.size :]
+        lower, upper = frame.lower + margin, frame.upper - margin
+        x = DualNewton(attrs.evolve(frame, lower=lower, upper=upper, limit=limit)).solve(guess)
         if x is not None and system.inside(x):
             return x
     return None
@@ -117,11 +106,9 @@ def expose_equalities(system: System, frame: Frame, x: Array) -> tuple[Frame, Ar
 
 def _forced(frame: Frame, faces: Indices) -> Mask:
     """Mark the bounds among `faces` that hold a row among them at its only possible value."""
-    n = frame.size
-    on = np.zeros(frame.reach.size, dtype=bool)
-    on[faces] = True
-    rows = np.vstack([frame.equal, -frame.equal, frame.less[on[2 * n :]]]) * frame.weight
-    least = (((rows <= 0) | on[:n]) & ((rows >= 0) | on[n : 2 * n])).all(axis=1)
+    at_lower, at_upper, on = frame.kinds(faces)
+    rows = np.vstack([frame.equal, -frame.equal, frame.less[on]]) * frame.weight
+    least = (((rows <= 0) | at_lower) & ((rows >= 0) | at_upper)).all(axis=1)
     # A term too small to show in the row's value is not held by it.
     rows = unit_rows(rows[least])[0]
     held = np.concatenate([rows > 1e-6, rows < -1e-6], axis=1).any(axis=0)
@@ -137,10 +124,7 @@ def _opposed(normals: Array) -> Mask:
 
 
 def _with_equalities(frame: Frame, faces: Indices) -> Frame:
-    n = frame.size
-    chosen = np.zeros(frame.reach.size, dtype=bool)
-    chosen[faces] = True
-    at_lower, at_upper, rows = chosen[:n], chosen[n : 2 * n], chosen[2 * n :]
+    at_lower, at_upper, rows = frame.kinds(faces)
     return attrs.evolve(
         frame,
         lower=np.where(at_upper & ~at_lower, frame.upper, frame.lower),
@@ -160,8 +144,7 @@ def describe_conflict(
     lower, upper = drop_huge(system.lower, system.upper)
 
     def conflict(members: Indices) -> bool:
-        kept = np.zeros(2 * n + m, dtype=bool)
-        kept[members] = True
+        kept = np.isin(np.arange(2 * n + m), members)
         low, high = np.where(kept[:n], lower, -np.inf), np.where(kept[n : 2 * n], upper, np.inf)
         part = system.only(kept[2 * n :], low, high)
         return feasible_point(part, frame_of(part), guess) is None
@@ -169,8 +152,9 @@ def describe_conflict(
     members = _infeasible_subset(system, guess)
     if members is None or (members.size <= _LARGE and not conflict(members)):
         members = np.flatnonzero(np.concatenate([np.isfinite([*lower, *upper]), np.ones(m)]))
-    if members.size <= _LARGE:
-        members = _irreducible(members, conflict)
+    for member in members if members.size <= _LARGE else ():  # Drop each that it can do without.
+        if conflict(others := members[members != member]):
+            members = others
     rows = [row_names[i - 2 * n] for i in members if i >= 2 * n]
     bounds = [
         f"{names[i]} >= {lower[i]:.12g}" if i < n else f"{names[i - n]} <= {upper[i - n]:.12g}"
@@ -195,14 +179,9 @@ def _infeasible_subset(system: System, guess: Array, margin: float = 0.0) -> Ind
     lower, upper = drop_huge(system.lower, system.upper)
     rows, lengths = unit_rows(system.matrix * system.scale)
     values = system.matrix @ guess
-    slack = np.concatenate(
-        [
-            (guess - lower) / system.scale,
-            (upper - guess) / system.scale,
-            (values - system.row_lower) / lengths,
-            (system.row_upper - values) / lengths,
-        ]
-    )
+    to_bounds = np.array([guess - lower, upper - guess]) / system.scale
+    to_limits = np.array([values - system.row_lower, system.row_upper - values]) / lengths
+    slack = np.append(to_bounds, to_limits)
     owner = np.concatenate([np.arange(2 * n + m), 2 * n + np.arange(m)])
     present = np.flatnonzero(slack < 1e12)
     identity, columns = sparse.identity(n), sparse.csc_matrix(rows.T)
@@ -214,15 +193,6 @@ def _infeasible_subset(system: System, guess: Array, margin: float = 0.0) -> Ind
     if not result.success or margin * result.fun > 1:
         return None
     return np.unique(owner[present[result.x > 0]])
-
-
-def _irreducible(members: Indices, conflict: Callable[[Indices], bool]) -> Indices:
-    """Drop each member that the conflict can do without."""
-    for member in members:
-        others = members[members != member]
-        if conflict(others):
-            members = others
-    return members
 
 
 def listed(names: list[str], most: int = 8) -> str:

@@ -12,9 +12,7 @@ from hybridopt.support.types import Array, Mask
 _FEW = 40  # up to this size, eigenvalues cost no more than a few Cholesky factorisations
 _MOST_FACTORS = 10  # about as dear as the eigenvalues, above that size
 _DEFINITE = 1e-8  # an eigenvalue, among entries of size 1, that rounding cannot make negative
-_STATIONARY = (
-    1e-3  # the share of a slope that a minimum on some faces, found roughly, may leave over
-)
+_STATIONARY = 1e-3  # the share of a slope that a rough minimum on some faces may leave over
 _SHORT, _LONG = 0.99, 1.001  # lengths that count as on the sphere; nearer 1 takes more iterations
 _ROUNDS, _LEAST_GAIN = 4, 0.01  # choices of active faces, and the share of gain that earns another
 _MOST_ADDED = 10  # times that faces join the active ones in a round; more gain little
@@ -172,9 +170,8 @@ def minimize_quadratic(
         gain = least - value
         if gain > 0:
             best, least = step, value
-        if gain <= _LEAST_GAIN * (initial - least) or _is_stationary(
-            gradient + hessian @ step + shift * step, normals[active]
-        ):
+        slope = gradient + hessian @ step + shift * step
+        if gain <= _LEAST_GAIN * (initial - least) or _is_stationary(slope, normals[active]):
             break
     return best
 

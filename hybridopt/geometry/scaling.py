@@ -1,5 +1,7 @@
 """Each variable's natural length, from whatever the problem tells about it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hybridopt.support.types import Array, Mask
@@ -14,6 +16,16 @@ _MARGIN = 0.1  # scales between a start and a lone bound; less keeps the centre 
 _WIDE = 1e6  # a range above which the search for the centre begins near the start
 
 
+class LinearSet(NamedTuple):
+    """The points with `lower <= x <= upper` and `row_lower <= matrix @ x <= row_upper`."""
+
+    lower: Array
+    upper: Array
+    matrix: Array
+    row_lower: Array
+    row_upper: Array
+
+
 def drop_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Replace limits such as 1e20 by infinity, unless the other limit is of their order."""
     return (
@@ -22,20 +34,13 @@ def drop_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
     )
 
 
-def scale_and_guess(
-    lower: Array,
-    upper: Array,
-    matrix: Array,
-    row_lower: Array,
-    row_upper: Array,
-    reference: Array | None,
-) -> tuple[Array, Array]:
+def scale_and_guess(given: LinearSet, reference: Array | None) -> tuple[Array, Array]:
     """Return the variables' lengths, and a point in the bounds from which to seek the centre."""
-    lower, upper = drop_huge(lower, upper)
-    row_lower, row_upper = drop_huge(row_lower, row_upper)
+    lower, upper = drop_huge(given.lower, given.upper)
+    given = LinearSet(lower, upper, given.matrix, *drop_huge(given.row_lower, given.row_upper))
     hint = np.zeros(lower.size) if reference is None else reference
     hint = np.where(np.isfinite(hint), hint, 0.0)
-    low, high, pinned = tighten(lower, upper, matrix, row_lower, row_upper)
+    low, high, pinned = tighten(given)
     bounded = np.isfinite(low) & np.isfinite(high)
     middle = np.where(bounded, low, 0.0) / 2 + np.where(bounded, high, 0.0) / 2
     # The range of a pinned variable is rounding noise, which says nothing about its units.
@@ -45,7 +50,7 @@ def scale_and_guess(
     unknown = ~np.isfinite(scale) | (scale <= 0)
     if unknown.any():
         sizes = np.where(bounded, np.maximum(np.abs(low), np.abs(high)), 0.0)
-        from_rows = _row_evidence(matrix, row_lower, row_upper, sizes, hint)
+        from_rows = _row_evidence(given, sizes, hint)
         place = np.abs(np.clip(hint, low, high))
         # A bound such as x >= 1e-9 guards a logarithm and is no sign of small units.
         place = np.where((place < 1) & (place != np.abs(hint)), np.abs(hint).clip(max=1), place)
@@ -53,7 +58,7 @@ def scale_and_guess(
         scale[unknown] = _infer(place[unknown], from_rows[unknown], known)
     margin = scale * (1.0 if reference is None else _MARGIN)
     guess = np.where(bounded, middle, np.clip(hint, low + margin, high - margin))
-    if len(matrix):
+    if len(given.matrix):
         # In the middle of very wide bounds, rounding would hide a narrow gap between rows.
         margin = 1 / _WIDE * scale
         near = np.clip(hint, low + margin, high - margin)
@@ -61,21 +66,18 @@ def scale_and_guess(
     return scale, np.clip(guess, lower, upper)
 
 
-def tighten(
-    lower: Array, upper: Array, matrix: Array, row_lower: Array, row_upper: Array
-) -> tuple[Array, Array, Mask]:
+def tighten(given: LinearSet) -> tuple[Array, Array, Mask]:
     """Propagate the rows into the bounds, and mark the variables that are left no room."""
+    low, high, matrix, row_lower, row_upper = given
     rows = np.vstack([matrix[np.isfinite(row_upper)], -matrix[np.isfinite(row_lower)]])
     limits = np.concatenate([row_upper[np.isfinite(row_upper)], -row_lower[np.isfinite(row_lower)]])
-    low, high = lower, upper
-    low_error, high_error = np.zeros((2, lower.size))
+    low_error, high_error = np.zeros((2, low.size))
     positive, negative = rows > 0, rows < 0
-    columns = np.arange(lower.size)
+    columns = np.arange(low.size)
     for _ in range(_PASSES if limits.size else 0):
         least = rows * np.where(positive, low, np.where(negative, high, 0.0))
-        errors = _ROUNDING * np.abs(least) + np.abs(rows) * np.where(
-            positive, low_error, high_error
-        )
+        inherited = np.abs(rows) * np.where(positive, low_error, high_error)
+        errors = _ROUNDING * np.abs(least) + inherited
         with np.errstate(all="ignore"):
             implied = (limits[:, None] - _sum_of_others(least)) / rows
             errors = (_ROUNDING * np.abs(limits)[:, None] + _sum_of_others(errors)) / np.abs(rows)
@@ -103,11 +105,9 @@ def _sum_of_others(terms: Array) -> Array:
     return total
 
 
-def _row_evidence(
-    matrix: Array, row_lower: Array, row_upper: Array, sizes: Array, hint: Array
-) -> Array:
+def _row_evidence(given: LinearSet, sizes: Array, hint: Array) -> Array:
     """The size at which each variable matters in its rows (geometric mean), or 0 if unknown."""
-    weights = np.abs(matrix)
+    weights, row_lower, row_upper = np.abs(given.matrix), given.row_lower, given.row_upper
     limits = np.abs(np.stack([row_lower, row_upper]))
     level = np.where(np.isfinite(limits), limits, 0.0).max(axis=0) + weights @ sizes
     # A row such as x - y >= 1e-9 only keeps the variables apart, so it cannot make them small.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lstsq
 from scipy.linalg.blas import ddot
 
-from hybridopt.geometry.scaling import drop_huge
+from hybridopt.geometry.scaling import LinearSet, drop_huge
 from hybridopt.support.types import Array, Mask
 
 TOLERANCE = 4e-13
@@ -28,15 +28,8 @@ class InfeasibleError(ValueError):
 class System:
     """Bounds and two-sided rows, with the tolerance of each row."""
 
-    def __init__(
-        self,
-        lower: Array,
-        upper: Array,
-        matrix: Array,
-        row_lower: Array,
-        row_upper: Array,
-        scale: Array,
-    ) -> None:
+    def __init__(self, given: LinearSet, scale: Array) -> None:
+        lower, upper, matrix, row_lower, row_upper = given
         low, high = drop_huge(lower, upper)
         self.lower = np.where(np.isinf(low), np.maximum(lower, -_FAR), lower)
         self.upper = np.where(np.isinf(high), np.minimum(upper, _FAR), upper)
@@ -56,18 +49,16 @@ class System:
     def only(self, rows: Mask | list[int], lower: Array, upper: Array) -> "System":
         """Return the system with only these rows, and with these bounds."""
         limits = self.row_lower[rows], self.row_upper[rows]
-        return System(lower, upper, self.matrix[rows], *limits, self.scale)
+        return System(LinearSet(lower, upper, self.matrix[rows], *limits), self.scale)
 
     def widen(self, floor: Array) -> None:
         """Let each row be missed by at least `floor`."""
         self._floor = np.maximum(self._floor, floor)
         self._surely_above = self.row_lower - self._floor
         self._surely_below = self.row_upper + self._floor
-        self._only_row = (
-            (self.matrix[0], float(self._surely_above[0]), float(self._surely_below[0]))
-            if len(self.matrix) == 1
-            else None
-        )
+        self._only_row: tuple[Array, float, float] | None = None
+        if len(self.matrix) == 1:
+            self._only_row = self.matrix[0], self._surely_above.item(), self._surely_below.item()
 
     def tolerance(self, points: Array) -> Array:
         """How far each row may be missed at each point."""

@@ -13,6 +13,7 @@ from hybridopt.toolkit import Array, integer, number
 
 _WIDEST = 1e30  # an adapted weight stays within this factor of 1, so that it can come back
 _POSITIVE = number(0, ends="()")
+_ALL_POSITIVE = attrs.validators.deep_iterable(_POSITIVE)
 # Beyond this the objective is lost in rounding, and multiplier updates only amplify noise.
 _MAX_WEIGHT = 1e12
 
@@ -54,14 +55,10 @@ class StaticPenalty(ConstraintHandler):
     """
 
     levels: tuple[float, ...] = attrs.field(
-        default=(0.01, 0.1, 1.0),
-        converter=_as_tuple,
-        validator=attrs.validators.deep_iterable(_POSITIVE),
+        default=(0.01, 0.1, 1.0), converter=_as_tuple, validator=_ALL_POSITIVE
     )
     weights: tuple[float, ...] = attrs.field(
-        default=(1e6, 1e7, 1e8, 1e9),
-        converter=_as_tuple,
-        validator=attrs.validators.deep_iterable(_POSITIVE),
+        default=(1e6, 1e7, 1e8, 1e9), converter=_as_tuple, validator=_ALL_POSITIVE
     )
     exponent: float = attrs.field(default=2.0, validator=_POSITIVE)
 
@@ -183,7 +180,7 @@ class AugmentedLagrangian(ConstraintHandler):
         period: The number of generations, or of local iterations, between updates.
     """
 
-    weight: float = attrs.field(default=10.0, validator=number(0, ends="()"))
+    weight: float = attrs.field(default=10.0, validator=_POSITIVE)
     increase: float = attrs.field(default=2.0, validator=number(1))
     period: int = attrs.field(default=5, validator=integer(1))
     _generation: int = attrs.field(default=0, repr=False)

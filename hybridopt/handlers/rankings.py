@@ -24,8 +24,7 @@ class FeasibilityRules(ConstraintHandler):
         feasible = points.feasible
         if np.count_nonzero(feasible) >= len(points) - 1:  # No two violations to compare.
             return np.where(feasible, points.fun, np.inf)
-        total = np.where(feasible, 0.0, points.violations.sum(axis=1))
-        return np.array((total, points.fun)).T
+        return np.array((_total_violation(points), points.fun)).T
 
 
 @attrs.frozen(kw_only=True)

@@ -75,8 +75,7 @@ def _fill(region: Polytope, rng: np.random.Generator, points: Array, short: Arra
     end = np.where(wanted > 0, region.upper[order], np.where(wanted < 0, region.lower[order], x))
     with np.errstate(all="ignore"):
         room = np.abs((end - x) * slope)
-        left = np.empty_like(room)
-        left[:, :1] = 0.0
+        left = np.zeros_like(room)
         np.cumsum(room[:, :-1], axis=1, out=left[:, 1:])
         left = np.maximum(np.abs(short) - left, 0.0)
         points[which, order] = np.where(left >= room, end, x + np.copysign(left, short) / slope)

@@ -1,13 +1,14 @@
 """Where a problem's variables may lie, gathered from its statement."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy import optimize
 
 from hybridopt.geometry import InfeasibleError, Lattice, Polytope
+from hybridopt.geometry.scaling import LinearSet
 from hybridopt.geometry.system import first_crossed
 from hybridopt.statement.constraints import Linear
 from hybridopt.statement.naming import Naming, levels_of
@@ -15,15 +16,6 @@ from hybridopt.statement.variables import EXACT, Choice, Discrete, Integer, Real
 from hybridopt.support.arrays import finite, floats, read_only, vector
 from hybridopt.support.limits import check_size
 from hybridopt.support.types import Array, Mask
-
-
-class LinearRows(NamedTuple):
-    """All the linear constraints, stacked."""
-
-    matrix: Array
-    lower: Array
-    upper: Array
-    names: Sequence[str]
 
 
 @attrs.frozen(eq=False)
@@ -34,31 +26,28 @@ class Domain:
         levels: The values of the `integers` that are not plain ones, by index.
     """
 
-    lower: Array
-    upper: Array
-    rows: LinearRows
+    given: LinearSet
     names: Sequence[str]
+    row_names: Sequence[str]
     integers: Mask
     unordered: Mask
     levels: Mapping[int, Array]
 
     def region(self, reference: Array | None, known: Array | None = None) -> Polytope:
         """Analyse it. `reference` is a typical point, and `known` a whole one in the region."""
-        plain = self.integers.copy()
+        given, names, plain = self.given, self.row_names, self.integers.copy()
         plain[list(self.levels)] = False
-        lower = np.where(plain, np.ceil(self.lower), self.lower)
-        upper = np.where(plain, np.floor(self.upper), self.upper)
+        lower = np.where(plain, np.ceil(given.lower), given.lower)
+        upper = np.where(plain, np.floor(given.upper), given.upper)
         for i in np.flatnonzero(plain & (lower > upper)).tolist():
             raise InfeasibleError(
                 f"{self.names[i]} must be whole, but no whole number lies between its bounds, "
-                f"{self.lower[i]:g} and {self.upper[i]:g}."
+                f"{given.lower[i]:g} and {given.upper[i]:g}."
             )
         if self.integers.any():
             lower, upper = lower + 0.0, upper + 0.0  # without -0.0
-        matrix, low, high, names = self.rows
-        region = Polytope(
-            lower, upper, matrix, low, high, names=self.names, row_names=names, reference=reference
-        )
+        given = given._replace(lower=lower, upper=upper)
+        region = Polytope(*given, names=self.names, row_names=names, reference=reference)
         if self.integers.any():
             guesses = [each for each in (known, reference) if each is not None]
             region.lattice = Lattice(
@@ -76,38 +65,38 @@ def plain_domain(bounds: Array, integrality: Any, linear: dict[str, Linear]) -> 
             f"integrality takes True or False for each variable, not {integrality!r:.200}."
         )
     integers = vector("integrality", flags, size, "variable").astype(bool)
-    rows, names = _stack(linear, size, None), [f"x[{i}]" for i in range(size)]
-    lower, upper = bounds.T.copy()
-    return Domain(lower, upper, rows, names, integers, np.zeros(size, dtype=bool), {})
+    given, row_names = _stack(bounds.T.copy(), linear, None)
+    names = [f"x[{i}]" for i in range(size)]
+    return Domain(given, names, row_names, integers, np.zeros(size, dtype=bool), {})
 
 
 def named_domain(naming: Naming, linear: dict[str, Linear]) -> Domain:
     """Return the domain of named variables, in the units of a flat array."""
     kinds = naming.kinds
-    lower, upper = np.array(
-        [
-            (each.lower, each.upper)
-            if isinstance(each, Real | Integer)
-            else levels_of(each)[[0, -1]]
-            for each in kinds
-        ]
-    ).T.copy()
+    ranges = [
+        (each.lower, each.upper) if isinstance(each, Real | Integer) else levels_of(each)[[0, -1]]
+        for each in kinds
+    ]
+    lower, upper = bounds = np.array(ranges).T.copy()
     whole = np.array([isinstance(each, Integer) for each in kinds])
     lower[whole], upper[whole] = lower[whole].clip(min=-EXACT), upper[whole].clip(max=EXACT)
     unordered = np.array([isinstance(each, Choice) for each in kinds])
-    rows = _stack(linear, len(kinds), naming)
-    for row, column in np.argwhere(rows.matrix * unordered):
+    given, row_names = _stack(bounds, linear, naming)
+    for row, column in np.argwhere(given.matrix * unordered):
         raise ValueError(
-            f"{rows.names[row]} names {naming.labels[column]}, which is a Choice, and so has no "
+            f"{row_names[row]} names {naming.labels[column]}, which is a Choice, and so has no "
             "number to add up. Make it a Discrete or an Integer, or use a nonlinear constraint."
         )
     integers = np.array([not isinstance(each, Real) for each in kinds])
     levels = {i: levels_of(each) for i, each in enumerate(kinds) if isinstance(each, Discrete)}
-    return Domain(lower, upper, rows, naming.labels, integers, unordered, levels)
+    return Domain(given, naming.labels, row_names, integers, unordered, levels)
 
 
-def _stack(linear: dict[str, Linear], size: int, naming: Naming | None) -> LinearRows:
-    parts = linear.values()
+def _stack(
+    bounds: Array, linear: dict[str, Linear], naming: Naming | None
+) -> tuple[LinearSet, list[str]]:
+    """Return the two rows of `bounds` with all the linear constraints, and the names of those."""
+    parts, size = linear.values(), bounds.shape[1]
     check_size(size, sum(len(part.lower) for part in parts))
     names = [
         (part.name or label) + (f" row {row}" if len(part.lower) > 1 else "")
@@ -125,12 +114,9 @@ def _stack(linear: dict[str, Linear], size: int, naming: Naming | None) -> Linea
             )
         else:
             matrices.append(naming.matrix(part.name or label, len(part.lower), part._given.terms))
-    return LinearRows(
-        np.vstack(matrices),
-        np.concatenate([np.empty(0), *(part.lower for part in parts)]),
-        np.concatenate([np.empty(0), *(part.upper for part in parts)]),
-        names,
-    )
+    lower = np.concatenate([[], *(part.lower for part in parts)])
+    upper = np.concatenate([[], *(part.upper for part in parts)])
+    return LinearSet(bounds[0], bounds[1], np.vstack(matrices), lower, upper), names
 
 
 def read_start(x0: Any) -> Array | None:

@@ -121,9 +121,8 @@ class Naming:
 
     def _unknown(self, source: str, name: object) -> str:
         close = difflib.get_close_matches(str(name), self.variables, 1)
-        hint = (
-            f"Did you mean {close[0]!r}?" if close else f"There are {list(self.variables)!r:.200}."
-        )
+        known = f"{list(self.variables)!r:.200}"
+        hint = f"Did you mean {close[0]!r}?" if close else f"There are {known}."
         return f"{source} names {name!r}, which is no variable. {hint}"
 
 

@@ -139,7 +139,7 @@ class Problem:
             x0 = None if x0 is None else naming.flat("x0", x0)
             _check_sizes(len(naming.labels), sizes)
             domain = named_domain(naming, linear)
-            derived = read_only(np.column_stack([domain.lower, domain.upper]))
+            derived = read_only(np.column_stack([domain.given.lower, domain.given.upper]))
             _same_as_derived("bounds", bounds, derived)
             _same_as_derived("integrality", integrality, domain.integers)
             bounds, variables = derived, naming.variables
@@ -203,7 +203,7 @@ def _spaces(
 ) -> tuple[Polytope, Space, Space]:
     """Return the region in the user's units, the space as declared, and the one to search."""
     wishes = [getattr(each, "log", False) for each in naming.kinds] if naming else None
-    free = ~(domain.rows.matrix.any(axis=0) | domain.integers)
+    free = ~(domain.given.matrix.any(axis=0) | domain.integers)
     shifts = {i: 0.0 for i, log in enumerate(wishes or ()) if log and free[i]}
     if shifts or by_position(domain):
         declared: Space = RecodedSpace(domain, shifts, x0)

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from hybridopt.geometry import Polytope
-from hybridopt.statement.domain import Domain, LinearRows
+from hybridopt.geometry.scaling import LinearSet
+from hybridopt.statement.domain import Domain
 from hybridopt.support.types import Array, Mask
 
 _EVEN = 1e-14  # by which the values of a Discrete may miss even steps, relative to their size
@@ -52,38 +53,34 @@ class RecodedSpace(Space):
 
     def __init__(self, domain: Domain, shifts: Mapping[int, float], x0: Array | None) -> None:
         self._logs, self._shifts = list(shifts), np.array(list(shifts.values()))
-        self._lower, self._upper = domain.lower[self._logs], domain.upper[self._logs]
+        lower, upper, matrix, row_lower, row_upper = domain.given
+        self._lower, self._upper = lower[self._logs], upper[self._logs]
         self._tables = by_position(domain)
-        matrix, taken = domain.rows.matrix.copy(), np.zeros(len(domain.rows.matrix))
+        matrix, taken = matrix.copy(), np.zeros(len(matrix))
         for i, values in self._tables.items():
             taken += matrix[:, i] * values[0]
             matrix[:, i] *= (values[-1] - values[0]) / max(len(values) - 1, 1)
         # These come back exactly, which the logarithm's rounding would not see to.
-        exact = np.array([domain.lower, domain.upper, *([] if x0 is None else [x0])])
+        exact = np.array([lower, upper, *([] if x0 is None else [x0])])
         coded = self.encode(exact)
         self._exact = [
             (z[self._logs], x[self._logs].clip(self._lower, self._upper))
             for z, x in zip(coded, exact, strict=True)
         ]
-        rows = LinearRows(
-            matrix, domain.rows.lower - taken, domain.rows.upper - taken, domain.rows.names
-        )
+        given = LinearSet(coded[0], coded[1], matrix, row_lower - taken, row_upper - taken)
         levels = {i: values for i, values in domain.levels.items() if i not in self._tables}
         names = [
             f"the position of {name}" if i in self._tables else name
             for i, name in enumerate(domain.names)
         ]
-        recoded = attrs.evolve(
-            domain, lower=coded[0], upper=coded[1], rows=rows, levels=levels, names=names
-        )
+        recoded = attrs.evolve(domain, given=given, levels=levels, names=names)
         super().__init__(recoded.region(None if x0 is None else coded[2]))
 
     def encode(self, points: Array) -> Array:
         """Return the coordinates of one point in the user's units, or of each row."""
         coded = np.array(points, dtype=np.float64)
-        coded[..., self._logs] = np.log(
-            coded[..., self._logs].clip(self._lower, self._upper) + self._shifts
-        )
+        within = coded[..., self._logs].clip(self._lower, self._upper)
+        coded[..., self._logs] = np.log(within + self._shifts)
         for i, values in self._tables.items():
             coded[..., i] = np.interp(coded[..., i], values, np.arange(len(values)))
         return coded
@@ -104,7 +101,7 @@ class RecodedSpace(Space):
 
 def by_position(domain: Domain) -> dict[int, Array]:
     """Return the lists of values that are searched by position, by index."""
-    tied = np.count_nonzero(domain.rows.matrix, axis=0)
+    tied = np.count_nonzero(domain.given.matrix, axis=0)
     return {i: values for i, values in domain.levels.items() if not tied[i] or _is_even(values)}
 
 

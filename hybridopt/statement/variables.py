@@ -15,6 +15,7 @@ from hybridopt.support.validation import check_number, flag, integer
 EXACT = 2.0**53
 """The largest whole number whose neighbours are floats too."""
 
+_Flag = bool | np.bool_
 _size = integer(1, optional=True)
 
 
@@ -57,7 +58,7 @@ def same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         return np.array_equal(first, second)
     try:
-        return _is_flag(first) == _is_flag(second) and bool(first == second)
+        return isinstance(first, _Flag) == isinstance(second, _Flag) and bool(first == second)
     except (TypeError, ValueError):
         return False
 
@@ -74,10 +75,6 @@ def _hash(value: Any) -> int:
         return hash(value)
     except TypeError:
         return 0
-
-
-def _is_flag(value: object) -> bool:
-    return isinstance(value, bool | np.bool_)
 
 
 @attrs.frozen

@@ -29,9 +29,8 @@ def floats(name: str, value: Any, *, none: float | None = None) -> Array:
         if raw.dtype.kind not in "biufO":
             raise TypeError(f"its entries have type {raw.dtype}")
         if raw.dtype == object and none is not None:
-            raw = np.array([none if entry is None else entry for entry in raw.flat]).reshape(
-                raw.shape
-            )
+            filled = [none if entry is None else entry for entry in raw.flat]
+            raw = np.reshape(filled, raw.shape)
         array = np.array(raw, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(

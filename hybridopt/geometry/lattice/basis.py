@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.linalg import qr
 
-from hybridopt.geometry.scaling import drop_huge
+from hybridopt.geometry.scaling import LinearSet, drop_huge
 from hybridopt.geometry.system import STRICT, System
 from hybridopt.support.types import Array, Mask
 
@@ -64,9 +64,8 @@ class DiophantineSolutions:
                 origin = origin + nearest_plane(kept, *triangulate(kept), -origin)
             moves = kept
         self.origin = origin
-        self._tied = reduce(moves)
+        self._tied, self._loose = reduce(moves), ~tied
         self._frame = triangulate(self._tied)
-        self._loose = ~tied
         self.moves = np.vstack([self._tied, np.eye(size)[~tied]])
 
     def near(self, point: Array) -> Array:
@@ -184,7 +183,7 @@ class Reformulation:
         row_lower[thin], row_upper[thin] = (_RESOLUTION * (self._short + side) for side in (-1, 1))
         matrix = np.vstack([matrix, self.basis.T[tied]])
         limits = np.append(row_lower, low), np.append(row_upper, high)
-        self.system = System(lower, upper, matrix, *limits, scale)
+        self.system = System(LinearSet(lower, upper, matrix, *limits), scale)
 
     def encode(self, x: Array) -> Array:
         """Return the `z` of the point on the equalities that is nearest to `x`."""

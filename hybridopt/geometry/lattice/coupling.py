@@ -1,27 +1,16 @@
 """What the linear constraints leave to the continuous variables once the others are set."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hybridopt.geometry.presolve import frame_of
 from hybridopt.geometry.projection.nearest import onto_one_row
 from hybridopt.geometry.projection.projector import Projector
+from hybridopt.geometry.scaling import LinearSet
 from hybridopt.geometry.system import TOLERANCE, System
 from hybridopt.support.types import Array, Indices
 
 _ROUNDING = TOLERANCE / 4  # the share of a row's terms by which the cheap test lets it be missed
 _SINGULAR = 1e-8  # the relative singular value below which the equalities leave some freedom
-
-
-class Slice(NamedTuple):
-    """Bounds and rows for the continuous variables alone."""
-
-    lower: Array
-    upper: Array
-    matrix: Array
-    row_lower: Array
-    row_upper: Array
 
 
 class Coupling:
@@ -44,9 +33,7 @@ class Coupling:
         single = np.count_nonzero(part, axis=1) == 1
         which, bounded = np.nonzero(part[single])
         slopes, count = part[single][which, bounded], len(self.continuous)
-        limits = np.sort(
-            [system.row_lower[single] / slopes, system.row_upper[single] / slopes], axis=0
-        )
+        limits = np.sort([system.row_lower[single] / slopes, system.row_upper[single] / slopes], 0)
         owners = np.concatenate([np.arange(count), bounded])
         order = owners.argsort(kind="stable")
         self._starts = owners[order].searchsorted(np.arange(count))
@@ -98,15 +85,15 @@ class Coupling:
         under = self._row_lower - most - _ROUNDING * np.abs(most)
         return miss + np.maximum(np.maximum(over, under) - blur, 0.0) @ self._weights, moved
 
-    def slice(self, values: Array) -> Slice:
-        """Return what is left when the discrete variables have these values."""
+    def slice(self, values: Array) -> LinearSet:
+        """Return the set of the continuous variables alone, when the others have these values."""
         activity = values @ self.effects
         low, high = self.bounds(activity)
         low = np.minimum(low, self._upper)
         taken = activity[self._singles :][self._shared]
         row_lower, row_upper = self._row_lower[self._shared], self._row_upper[self._shared]
         matrix = self._matrix[self._shared]
-        return Slice(low, np.maximum(low, high), matrix, row_lower - taken, row_upper - taken)
+        return LinearSet(low, np.maximum(low, high), matrix, row_lower - taken, row_upper - taken)
 
     def complete(self, values: Array, x: Array) -> Array:
         """Return the continuous variables nearest to those of `x` that go with `values`.
@@ -125,7 +112,7 @@ class Coupling:
             blur = _ROUNDING * (np.abs(part.matrix) @ np.abs(near))
             if ((part.row_lower - blur <= values) & (values <= part.row_upper + blur)).all():
                 return near
-        system = System(*part, self._scale)
+        system = System(part, self._scale)
         with np.errstate(all="ignore"):
             found: Array = Projector(system, frame_of(system)).project(own[None])[0][0]
         return found

@@ -48,7 +48,6 @@ class GreedyRepair:
             move = useful[(added[useful] / gains[useful]).argmin()]
             # Where a single step removes little, as with wide ranges, take many at once.
             far = positions + max(total / gains[move] // len(positions), 1.0) * self._moves[move]
-            positions = (
-                far if np.array_equal(far, grid.clip(far)) else positions + self._moves[move]
-            )
+            fits = np.array_equal(far, grid.clip(far))
+            positions = far if fits else positions + self._moves[move]
         return None

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hybridopt.geometry.lattice.coupling import DependentVariables
-from hybridopt.geometry.scaling import drop_huge, tighten
+from hybridopt.geometry.scaling import LinearSet, drop_huge, tighten
 from hybridopt.geometry.system import TOLERANCE, System
 from hybridopt.support.types import Array, Indices, Mask
 
@@ -45,9 +45,8 @@ class Grid:
         values = points[..., self.columns]
         positions = np.rint(values)
         for place, levels in self.levels.items():
-            positions[..., place] = (levels[:-1] / 2 + levels[1:] / 2).searchsorted(
-                values[..., place]
-            )
+            midpoints = levels[:-1] / 2 + levels[1:] / 2
+            positions[..., place] = midpoints.searchsorted(values[..., place])
         return self.clip(positions)
 
     def values(self, positions: Array, places: Indices | slice = _ALL) -> Array:
@@ -90,9 +89,8 @@ def list_points(system: System, grid: Grid, dependent: DependentVariables) -> Ar
     counts = np.where(system.lower == system.upper, 1.0, np.inf)
     counts[grid.columns] = grid.last - grid.first + 1
     counts[dependent.columns] = 1.0
-    low, high, _ = tighten(
-        *drop_huge(system.lower, system.upper), system.matrix, system.row_lower, system.row_upper
-    )
+    bounds = drop_huge(system.lower, system.upper)
+    low, high, _ = tighten(LinearSet(*bounds, system.matrix, system.row_lower, system.row_upper))
     plain = grid.plain
     low[plain], high[plain] = np.rint(low[plain]), np.rint(high[plain])
     counts[plain] = high[plain] - low[plain] + 1

@@ -96,9 +96,8 @@ class IntegerPoints:
         apart, inner = gram[first, first] + gram[second, second], 2 * gram[first, second]
         lengths = np.concatenate([apart - inner, apart + inner])
         # Among equals, neighbours in the list go first, so that every move gets some partners.
-        signs, chosen = np.divmod(
-            np.lexsort((np.tile(second - first, 2), lengths))[:count], len(first) or 1
-        )
+        shortest = np.lexsort((np.tile(second - first, 2), lengths))[:count]
+        signs, chosen = np.divmod(shortest, len(first) or 1)
         pairs: Array = moves[first[chosen]] + (2 * signs - 1)[:, None] * moves[second[chosen]]
         return pairs
 
@@ -136,7 +135,7 @@ class IntegerPoints:
         grid = self._grid
         found = self._completed(self._single_steps.run(grid.positions(x), x), x)
         if found is None and self._solutions.origin is not None:
-            exact = x[grid.columns].copy()
+            exact = x[grid.columns]
             exact[list(grid.levels)] = grid.positions(x)[list(grid.levels)]
             found = self._completed(self._long_steps.run(self._solutions.near(exact), x), x)
         return found

@@ -57,9 +57,7 @@ class IntegerProgram:
             links[2 * number + 1, span] = levels / self._unit[column]
             links[2 * number + 1, column] = -1.0
             start = span.stop
-        own = sparse.csr_array(
-            np.hstack([rows * factors[:, None], np.zeros((len(rows), switches))])
-        )
+        own = sparse.csr_array(np.pad(rows * factors[:, None], ((0, 0), (0, switches))))
         pick, gap = sparse.eye_array(size, size + switches), sparse.eye_array(size)
         self._matrix = sparse.block_array([[own, None], [links, None], [pick, gap], [pick, -gap]])
         linked = np.tile([1.0, 0.0], len(grid.levels))
@@ -80,19 +78,17 @@ class IntegerProgram:
             return Failure("the run's time was up")
         closed = self._far_levels(x)[:0] if first else self._far_levels(x)
         upper[size + closed] = 0.0
-        none, nodes = np.full(size, np.inf), _FIRST_NODES if first else _NODES
+        nodes, gap = (_FIRST_NODES, 1.0) if first else (_NODES, _GAP)
+        none = np.full(size, np.inf)
         low, high = np.r_[self._limits[0], goal, -none], np.r_[self._limits[1], none, goal]
-        with without_printf():
+        options = {"node_limit": nodes, "time_limit": seconds, "mip_rel_gap": gap}
+        with _without_printf():
             result = optimize.milp(
                 np.append(np.zeros(len(self._whole) - size), self._weights),
                 integrality=self._whole,
                 bounds=optimize.Bounds(self._lower, upper),
                 constraints=optimize.LinearConstraint(self._matrix, low, high),
-                options={
-                    "node_limit": nodes,
-                    "time_limit": seconds,
-                    "mip_rel_gap": 1.0 if first else _GAP,
-                },
+                options=options,
             )
         if result.status == _TIME_LIMIT and seconds == _SECONDS:
             warn(
@@ -144,7 +140,7 @@ def _streams() -> tuple[ctypes.c_void_p, int | None, int | None]:
 
 
 @contextlib.contextmanager
-def without_printf() -> Iterator[None]:
+def _without_printf() -> Iterator[None]:
     """Discard the lines that HiGHS prints from C, which none of its options turns off.
 
     The file descriptor is left alone, so Python's output and that of child processes still arrive.

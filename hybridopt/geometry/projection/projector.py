@@ -74,6 +74,15 @@ class Projector:
             y = system.polish(y)
         return y, bool(system.inside(y, STRICT))
 
+    def rescue(self, x: Array, center: Array) -> Array:
+        """Project a failed answer again. The last resort is a point on its way to the centre."""
+        system = self._system
+        x, passed = self.project_one(np.where(np.isfinite(x), x, center))
+        if passed:
+            return x
+        retreats = (system.polish(system.clip(x + share * (center - x))) for share in _RETREATS)
+        return next((y for y in retreats if system.inside(y, STRICT)), center)
+
     def _is_drift(self, x: Array) -> bool:
         return bool((np.abs(self._system.miss(x)) <= DRIFT * self._system.tolerance(x)).all())
 
@@ -82,15 +91,6 @@ class Projector:
         y = self._system.polish(x)
         short = np.abs(y - x) <= 1e-9 * self._frame.scale + 1e-10 * np.abs(x)
         return y if short.all() and self._system.inside(y, STRICT) else None
-
-
-def retreat(system: System, center: Array, x: Array) -> Array:
-    """The last resort: a point that passes the test, on the way from `x` to the centre."""
-    for share in _RETREATS:
-        y = system.polish(system.clip(x + share * (center - x)))
-        if system.inside(y, STRICT):
-            return y
-    return center
 
 
 class OneRow:

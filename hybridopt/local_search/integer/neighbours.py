@@ -28,22 +28,19 @@ class Neighbourhood:
         self._short_lengths = np.linalg.norm(short / region.scale, axis=1)
         self._recent: dict[tuple[bytes, bytes], Array] = {}
         self._choices = np.flatnonzero(lattice.unordered)
-        few = (
-            lattice.integers
-            & (region.upper / 2 - region.lower / 2 < _FEW / 2)
-            & ~region.matrix.any(axis=0)
-        )
+        narrow = region.upper / 2 - region.lower / 2 < _FEW / 2
+        few = lattice.integers & narrow & ~region.matrix.any(axis=0)
         self._few = np.flatnonzero(few | lattice.unordered)
 
     def spanning(self, x: Array, radius: float) -> Array:
         """Return a point about `radius` along each move of the basis, and each other choice."""
-        long = self._lengthened(self._basis, radius)
+        lengths = np.linalg.norm(self._basis / self._region.scale, axis=1)
+        long = self._basis * np.maximum(np.rint(radius / lengths), 1.0)[:, None]
         points, within = self._lattice.step(x, np.vstack([long, -long, self._basis, -self._basis]))
         within = within.reshape(4, -1)
         chosen = within.argmax(axis=0) * len(long) + np.arange(len(long))
-        return np.vstack(
-            [points[chosen[within.any(axis=0)]], self._reach(x, self._switches(x, self._choices))]
-        )
+        choices = self._reach(x, self._switches(x, self._choices))
+        return np.vstack([points[chosen[within.any(axis=0)]], choices])
 
     def adjacent(self, x: Array) -> Array:
         """Return the points one move away, and those two away that one move alone cannot reach.
@@ -56,9 +53,8 @@ class Neighbourhood:
         bounded = ((region.lower <= points) & (points <= region.upper)).all(axis=1)
         sums = moves[bounded & ~within, None] + moves[bounded]
         sums = sums.reshape(-1, len(x))[: _MOST_POLLED // len(x)]
-        others = np.vstack(
-            [self._switches(x, self._few), np.unique(sums[sums.any(axis=1)], axis=0)]
-        )
+        exchanges = np.unique(sums[sums.any(axis=1)], axis=0)
+        others = np.vstack([self._switches(x, self._few), exchanges])
         return np.vstack([points[within], self._reach(x, others)])
 
     def around(self, x: Array, radius: float) -> Array:
@@ -78,11 +74,6 @@ class Neighbourhood:
     def _reach(self, x: Array, moves: Array) -> Array:
         points, within = self._lattice.step(x, moves)
         return points[within]
-
-    def _lengthened(self, moves: Array, radius: float) -> Array:
-        lengths = np.linalg.norm(moves / self._region.scale, axis=1)
-        long: Array = moves * np.maximum(np.rint(radius / lengths), 1.0)[:, None]
-        return long
 
     def _switches(self, x: Array, variables: Indices) -> Array:
         """Return the moves that take one of these variables to any other of its values."""

@@ -39,7 +39,7 @@ class Features:
         self.ordered = np.append(self.continuous, stepped)
         self._x, self._scale = x, region.scale[self.ordered]
         choices = np.flatnonzero(lattice.unordered)
-        values = [_modelled_values(context, i, x[i]) for i in choices]
+        values = [_modelled_values(context, i, x[i]) for i in choices.tolist()]
         self._choices = choices.repeat([*map(len, values)])
         self._positions = np.concatenate([[], *values])
 
@@ -91,15 +91,9 @@ class Faces:
     def __init__(self, region: Polytope, free: Indices) -> None:
         tied = region.matrix[:, free].any(axis=1)
         rows = np.vstack([np.arange(region.size) == free[:, None], region.matrix[tied]])
-        rows = np.vstack([rows, -rows])
-        limits = np.concatenate(
-            [
-                region.upper[free],
-                region.row_upper[tied],
-                -region.lower[free],
-                -region.row_lower[tied],
-            ]
-        )
+        upper = np.append(region.upper[free], region.row_upper[tied])
+        lower = np.append(region.lower[free], region.row_lower[tied])
+        rows, limits = np.vstack([rows, -rows]), np.append(upper, -lower)
         lengths = np.linalg.norm(rows[:, free] * region.scale[free], axis=1)
         near = limits - rows @ region.center < _FAR * lengths
         self.rows, self.limits = rows[near] / lengths[near, None], limits[near] / lengths[near]

@@ -104,10 +104,8 @@ class LatticeSearch(LocalSearch):
             elif state.same_setting(before, state.center):
                 failures += _SAME_SETTING * context.batch_size
             else:
-                failures, patience = (
-                    0.0,
-                    min(patience, state.tuning_cost) if state.mixed else patience,
-                )
+                failures = 0.0
+                patience = min(patience, state.tuning_cost) if state.mixed else patience
 
     def _overtake(self, context: Context, state: IntegerSearchState) -> Search[bool]:
         """Tune the runners-up, and say whether one of them became the best."""

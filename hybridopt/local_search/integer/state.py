@@ -133,9 +133,8 @@ class IntegerSearchState:
         points = Population.of(*others)
         forecast.respond(self.center.x, price=True)
         measured = forecast.merits(points.standard_form)
-        likely = np.union1d(
-            *(m.argsort()[: 2 * count] for m in (measured, forecast.estimates(points.x)))
-        )
+        estimated = forecast.estimates(points.x)
+        likely = np.union1d(measured.argsort()[: 2 * count], estimated.argsort()[: 2 * count])
         merits = np.minimum(measured[likely], [forecast.respond(x)[1] for x in points.x[likely]])
         return list(points[likely[merits.argsort()[:count]]])
 
@@ -154,9 +153,8 @@ class IntegerSearchState:
         models = fit_around(context, self._model, features, center)
         if not np.abs(models.hessians).max() + np.abs(models.gradients).max() < HUGE:
             return None
-        return ReducedMeritModel(
-            context, models, features, self._faces, max(self._radius, _LEAST_RADIUS)
-        )
+        radius = max(self._radius, _LEAST_RADIUS)
+        return ReducedMeritModel(context, models, features, self._faces, radius)
 
     def _propose(self, forecast: ReducedMeritModel) -> list[Array]:
         """Descend on the forecast, and return a batch of the best points on the way, best first.

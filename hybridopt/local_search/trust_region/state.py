@@ -67,14 +67,9 @@ class TrustRegion(ABC, Generic[Models]):
     """
 
     def __init__(
-        self,
-        context: Context,
-        chart: Chart,
-        start: Trial,
-        step: CompositeStep,
-        tolerance_share: float,
+        self, context: Context, chart: Chart, start: Trial, step: CompositeStep, share: float
     ) -> None:
-        self._tolerance_share = tolerance_share
+        self._tolerance_share = share
         self._context, self._chart, self._step = context, chart, step
         self.center = self.best = start
         self._values: Array = Population.of(start).standard_form[0]
@@ -103,8 +98,8 @@ class TrustRegion(ABC, Generic[Models]):
         """Bring the models up to date."""
 
     @abstractmethod
-    def _try(self, step: Array, expected: Array, forecast: float) -> Search[float]:
-        """Evaluate a step and learn from it, move if it gains, and return the gain."""
+    def _try(self, plan: Plan, radius: float) -> Search[Attempt]:
+        """Evaluate a step and learn from it, move if it gains, and return the outcome."""
 
     def attempt(self, radius: float, shortest: float) -> Search[Attempt | None]:
         """Try the models' best step; `None` if they see nothing to gain."""
@@ -114,9 +109,8 @@ class TrustRegion(ABC, Generic[Models]):
             return Attempt(radius, 0.0, 0.0, wild=True)
         step, expected, forecast = plan
         length, rounding = plan.length, _ROUNDING * abs(self._values[0])
-        if length > _LONG * radius and (
-            forecast < -_SURE * rounding or self._strays(step, expected)
-        ):
+        loses = forecast < -_SURE * rounding
+        if length > _LONG * radius and (loses or self._strays(step, expected)):
             return Attempt(length, 0.0, 0.0)  # The constraints curve too much for this radius.
         if self.center.feasible:
             if length < shortest or forecast <= rounding:
@@ -125,10 +119,7 @@ class TrustRegion(ABC, Generic[Models]):
             return None
         if self._context.has_nonlinear:
             self._context.record("merit_weight", self._merit.weight)
-        return (yield from self._try_plan(plan, radius))
-
-    def _try_plan(self, plan: Plan, radius: float) -> Search[Attempt]:
-        return plan.outcome((yield from self._try(*plan)))
+        return (yield from self._try(plan, radius))
 
     def _start_afresh(self) -> None:
         self._models = self._blank_models()
@@ -176,9 +167,8 @@ class TrustRegion(ABC, Generic[Models]):
         """Take note of a new point. Return its values, unless no model can be fitted to them."""
         if self._context.better(trial, self.best):
             self.best = trial
-        row = (
-            Population.of(trial).standard_form[0] if len(self._aims) > 1 else np.array([trial.fun])
-        )
+        constrained = len(self._aims) > 1
+        row = Population.of(trial).standard_form[0] if constrained else np.array([trial.fun])
         return row - self._aims if np.abs(row).max() < HUGE else None
 
     def _move_if_better(self, trial: Trial, values: Array) -> float:

@@ -16,8 +16,8 @@ _Path = str | PathLike[str]
 
 _REQUIRED = ["p_min", "p_max", "quadratic", "linear"]
 _VALVES = ["valve_amplitude", "valve_frequency"]
-_RAMPS = ["p_previous", "ramp_up", "ramp_down"]
-_COLUMNS = [*_REQUIRED, "constant", *_VALVES, *_RAMPS]
+RAMPS = ["p_previous", "ramp_up", "ramp_down"]
+COLUMNS = [*_REQUIRED, "constant", *_VALVES, *RAMPS]  # in the order of the arguments of `Fleet`
 # These only add to what the numbers show: a total may be out of date, a ramp limit alone.
 _SUMMARY = re.compile(r"((grand|sub)_?)?totals?:?|sum|average|mean|median|minimum|maximum")
 _RAMP_NAME = re.compile(r"ramp|^([ud]r|r[ud])$")
@@ -26,10 +26,10 @@ _ALIKE = 0.75  # the similarity at which a column's name counts as a misspelling
 
 def read_units(path: _Path, ramps: _Path | None, decimal: str | None) -> dict[str, Any]:
     """Return the arguments of a `Fleet`."""
-    table = read_table(path, ["unit", *_COLUMNS])
+    table = read_table(path, ["unit", *COLUMNS])
     labels = _labels(table)
     required = _REQUIRED + (_VALVES if {*_VALVES} & {*table.header} else [])
-    columns = table.numbers([name for name in _COLUMNS if name in table.header + required], decimal)
+    columns = table.numbers([name for name in COLUMNS if name in table.header + required], decimal)
     for row, low, high in zip(table.rows, columns["p_min"], columns["p_max"], strict=True):
         if low > high:
             raise table.error(row, f"p_min ({low:g}) is above p_max ({high:g})")
@@ -40,16 +40,16 @@ def read_units(path: _Path, ramps: _Path | None, decimal: str | None) -> dict[st
     costs = [columns[name] for name in ("linear", "quadratic", "constant") if name in columns]
     check_totals(table, np.array(columns["p_min"]), np.array(columns["p_max"]), np.array(costs).T)
     if ramps is not None:
-        other = read_table(ramps, ["unit", *_RAMPS])
+        other = read_table(ramps, ["unit", *RAMPS])
         order = _match(table, other)
-        names = [name for name in _RAMPS if name in [*other.header, "p_previous"]]
+        names = [name for name in RAMPS if name in [*other.header, "p_previous"]]
         for name, numbers in other.numbers(names, decimal).items():
             if name in columns:
                 raise other.error(other.header_row, f"{name} is also in {path}; give it once")
             columns[name] = [numbers[index] for index in order]
-        _check_unread(other, _RAMPS, columns)
+        _check_unread(other, RAMPS, columns)
         labels = labels or _labels(other)
-    _check_unread(table, _COLUMNS, columns)
+    _check_unread(table, COLUMNS, columns)
     return {**columns, "labels": labels or None}
 
 
@@ -90,7 +90,7 @@ def _check_unread(table: Table, known: list[str], fleet: dict[str, list[float]])
     """Refuse each unknown column of numbers that may be what `fleet` lacks; warn of the rest."""
     unread = table.unread(known)
     numeric = {j: values for j, values in unread.items() if values}
-    absent = [name for name in _COLUMNS if fleet and name not in fleet]
+    absent = [name for name in COLUMNS if fleet and name not in fleet]
     # Valve terms come as a pair. Ramp limits are of the size of an output, and come with one.
     costs = {"constant", *(_VALVES if len(numeric) > 1 else [])} & {*known}
     powers = [j for j in numeric if fleet and min(numeric[j].values()) <= max(fleet["p_max"])]
@@ -101,7 +101,7 @@ def _check_unread(table: Table, known: list[str], fleet: dict[str, list[float]])
         name = table.header[j]
         column = f"the column {table.titles[j]!r}" if name else f"column {j + 1} has no name and"
         is_ramp = (is_ramped and j in powers) or _RAMP_NAME.search(name)
-        meant = [n for n in absent if n in costs or (is_ramp and n in _RAMPS)]
+        meant = [n for n in absent if n in costs or (is_ramp and n in RAMPS)]
         if j in numeric and (meant := get_close_matches(name, absent, 1, _ALIKE) or meant):
             cause = f"is unknown; if it is {' or '.join(meant)}, rename it, and otherwise remove it"
             if name in absent:
@@ -123,9 +123,8 @@ def _labels(table: Table) -> list[str]:
     for row, cells in table.rows.items():
         text = cells[table.label_column]
         if not text or _SUMMARY.fullmatch(fold(text)):
-            raise table.error(
-                row, f"{text!r} is not a unit's label; remove any row of totals or notes"
-            )
+            cause = f"{text!r} is not a unit's label; remove any row of totals or notes"
+            raise table.error(row, cause)
         if rows.setdefault(fold(text), row) != row:
             raise table.error(row, f"unit {text!r} is also in row {rows[fold(text)]}")
     return [cells[table.label_column] for cells in table.rows.values()]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, minimize
 
 from hybridopt.geometry import InfeasibleError
-from hybridopt.problems.dispatch.files import read_losses, read_units
+from hybridopt.problems.dispatch.files import COLUMNS, RAMPS, read_losses, read_units
 from hybridopt.problems.dispatch.labels import match
 from hybridopt.statement import Equality, LinearEquality, Problem
 from hybridopt.support.types import Array
@@ -20,7 +20,7 @@ _BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
 _LARGE_LOSS = 0.5  # of the fleet's output, which suggests coefficients in the wrong units
 
 
-def _numbers(value: ArrayLike, name: str, shape: tuple[int, ...] | None) -> Array:
+def _numbers(value: object, name: str, shape: tuple[int, ...] | None) -> Array:
     """Return a finite, read-only array. One number fills `shape`; None takes any shape."""
     try:
         array = np.array(value, dtype=float)
@@ -93,22 +93,14 @@ class Fleet:
         ramp_down: ArrayLike | None = None,
         labels: Iterable[object] | None = None,
     ) -> None:
-        costs = {
-            "p_min": p_min,
-            "p_max": p_max,
-            "quadratic": quadratic,
-            "linear": linear,
-            "constant": constant,
-            "valve_amplitude": valve_amplitude,
-            "valve_frequency": valve_frequency,
-        }
-        ramps = {"p_previous": p_previous, "ramp_up": ramp_up, "ramp_down": ramp_down}
-        given = costs | {name: value for name, value in ramps.items() if value is not None}
+        required = p_min, p_max, quadratic, linear, constant, valve_amplitude, valve_frequency
+        columns = zip(COLUMNS, (*required, p_previous, ramp_up, ramp_down), strict=True)
+        given = {name: value for name, value in columns if value is not None or name not in RAMPS}
         arrays = [_numbers(value, name, None) for name, value in given.items()]
         count = next((len(array) for array in arrays if array.ndim), 1)
         if count == 0:
             raise ValueError("the fleet has no units")
-        for name in costs | ramps:
+        for name in COLUMNS:
             value = _numbers(given[name], name, (count,)) if name in given else None
             object.__setattr__(self, name, value)
         object.__setattr__(self, "labels", _labels(labels, count))
@@ -328,13 +320,12 @@ def _delivered_range(losses: Losses, lower: Array, upper: Array) -> tuple[float,
 
     These lie at the two extreme corners unless a unit can lose more than it adds.
     """
-    bounds = Bounds(lower, upper)
+
+    def signed(output: Array, sign: float) -> float:
+        return sign * _surplus(losses, 0.0, output)
 
     def extreme(sign: float) -> float:
-        def signed(output: Array) -> float:
-            return sign * _surplus(losses, 0.0, output)
-
-        runs = (minimize(signed, corner, bounds=bounds) for corner in (lower, upper))
+        runs = (minimize(signed, x, (sign,), bounds=Bounds(lower, upper)) for x in (lower, upper))
         return sign * min(float(run.fun) for run in runs)
 
     return extreme(1.0), extreme(-1.0)

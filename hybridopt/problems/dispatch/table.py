@@ -134,18 +134,13 @@ class Table:
             decimal = None if any("," in text for text, _ in readings.values()) else "."
         result: dict[str, list[float]] = {column: [] for column in columns}
         for (row, column), (text, values) in readings.items():
+            held = f"{column} holds {text!r}"
             if decimal is None and values["."] != values[","]:
-                raise self.error(
-                    row,
-                    f"{column} holds {text!r}, which could be {values['.']:g} or {values[',']:g}; "
-                    'pass decimal="." or decimal="," to from_csv',
-                )
+                cause = f"{held}, which could be {values['.']:g} or {values[',']:g}"
+                raise self.error(row, f'{cause}; pass decimal="." or decimal="," to from_csv')
             if decimal is not None and decimal not in values:
-                raise self.error(
-                    row,
-                    f"{column} holds {text!r}, but the file's decimal mark is a "
-                    f"{_MARKS[decimal]}, {settled}; use one mark throughout",
-                )
+                cause = f"{held}, but the file's decimal mark is a {_MARKS[decimal]}, {settled}"
+                raise self.error(row, f"{cause}; use one mark throughout")
             result[column].append(values[decimal or "."])
         return result
 
@@ -188,11 +183,8 @@ def read_table(path: str | PathLike[str], names: Collection[str], square: bool =
         if [canonical(cell) for cell in cells] == header:  # Repeated on each printed page.
             continue
         if any(cells[named:]):
-            raise table.error(
-                row,
-                f"there are more cells than the header's {named} columns; "
-                f"quote any cell that holds {delimiter!r}",
-            )
+            cause = f"there are more cells than the header's {named} columns"
+            raise table.error(row, f"{cause}; quote any cell that holds {delimiter!r}")
         table.rows[row] = padded
     if not table.rows:
         raise table.error(table.header_row, "there are no rows below the header")

@@ -54,9 +54,9 @@ class BatchedInterpolation(Interpolation):
         learnt = yield from self._learn_all([step, *probes])
         return context.used == before or not learnt
 
-    def _try_plan(self, plan: Plan, radius: float) -> Search[Attempt]:
+    def _try(self, plan: Plan, radius: float) -> Search[Attempt]:
         if self._context.batch_size == 1:
-            return (yield from super()._try_plan(plan, radius))
+            return (yield from super()._try(plan, radius))
         room = self._room()
         plans = self._variants(plan, radius, math.ceil(_STEP_SHARE * room))
         steps, ahead = [each.step for each in plans], self._chart.point(self.center.x, plan.step)
@@ -67,7 +67,7 @@ class BatchedInterpolation(Interpolation):
         for trial in (trials[winner], *trials[len(plans) :]):
             self._learn(trial)
         for _ in range(round(math.sqrt(room / _PER_STRETCH))):
-            self._shape_region(plan.step, plan.forecast)
+            self._shape_region(plan)
         return attempt
 
     # Choosing points

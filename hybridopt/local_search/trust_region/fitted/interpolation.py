@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hybridopt.core import Context, Population, Search, Trial
-from hybridopt.local_search.trust_region.state import TrustRegion
+from hybridopt.local_search.trust_region.state import Attempt, Plan, TrustRegion
 from hybridopt.local_search.trust_region.step import CompositeStep
 from hybridopt.local_search.trust_region.taylor import TaylorModel
 from hybridopt.models import Model, Quadratic
@@ -167,14 +167,14 @@ class Interpolation(TrustRegion[Quadratics]):
 
     # Evaluating them
 
-    def _try(self, step: Array, expected: Array, forecast: float) -> Search[float]:
-        trial = yield from self._context.evaluate(self._chart.point(self.center.x, step))
+    def _try(self, plan: Plan, radius: float) -> Search[Attempt]:
+        trial = yield from self._context.evaluate(self._chart.point(self.center.x, plan.step))
         gain = self._learn(trial)
-        self._shape_region(step, forecast)
-        return gain
+        self._shape_region(plan)
+        return plan.outcome(gain)
 
-    def _shape_region(self, step: Array, forecast: float) -> None:
-        self._models.even_out(_FLAT * forecast / float(step @ step) + 1e-300)
+    def _shape_region(self, plan: Plan) -> None:
+        self._models.even_out(_FLAT * plan.forecast / float(plan.step @ plan.step) + 1e-300)
 
     def _probe_blind_spot(self, radius: float) -> Search[int]:
         """Return how many directions were doubtful, or 0 if no probe could help."""

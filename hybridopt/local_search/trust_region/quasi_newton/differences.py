@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridopt.core import Search, Trial
 from hybridopt.local_search.trust_region.quasi_newton.secants import Secants, broyden
-from hybridopt.local_search.trust_region.state import TrustRegion
+from hybridopt.local_search.trust_region.state import Attempt, Plan, TrustRegion
 from hybridopt.toolkit import HUGE, Array, Linearization, Mask
 
 _SPACING = 1e-7  # of differences, against the size of the point: truncation against rounding
@@ -141,34 +141,32 @@ class Differences(TrustRegion[Secants]):
             expected[1:] = np.where(self._held(), 0.0, np.minimum(expected[1:], 0.0))
         return expected
 
-    def _try(self, step: Array, expected: Array, forecast: float) -> Search[float]:
+    def _try(self, plan: Plan, radius: float) -> Search[Attempt]:
         self._round.evaluated = True
-        trial = first = yield from self._context.evaluate(self._chart.point(self.center.x, step))
-        values = self._measure(trial)
+        first = yield from self._context.evaluate(self._chart.point(self.center.x, plan.step))
+        trial, values = first, self._measure(first)
         if values is None:
-            return -math.inf
+            return plan.outcome(-math.inf)
         self._learn(trial, values)
         if not trial.feasible:
-            trial, values = yield from self._correct(trial, values, expected, forecast)
+            trial, values = yield from self._correct(trial, values, plan)
         if trial is not first:
             self._learn(trial, values)
         gain = self._move_if_better(trial, values)
         self._round.gains.append(max(gain, 0.0))
-        return gain
+        return plan.outcome(gain)
 
-    def _correct(
-        self, trial: Trial, values: Array, expected: Array, forecast: float
-    ) -> Search[tuple[Trial, Array]]:
+    def _correct(self, trial: Trial, values: Array, plan: Plan) -> Search[tuple[Trial, Array]]:
         """Take Broyden steps to the constraints' expected values. Return the best by merit."""
         chart, merit, models, held = self._chart, self._merit, self._models, self._held()
-        step = chart.steps(self.center.x, trial.x)
+        step, expected = chart.steps(self.center.x, trial.x), plan.expected
         length, floor = math.sqrt(step @ step), merit.distance(expected)
         allowed = np.where(held, expected[1:], np.maximum(expected[1:], 0.0))
         slopes, best = models.gradients + models.turn(step), (trial, values)
         for _ in range(_MOST_CORRECTIONS if length else 0):
             miss = merit.distance(values) - floor
             promising = not floor and merit.gain(self._values, values) > 0
-            if trial.feasible or not (promising or merit.weight * miss > _COSTLY * forecast):
+            if trial.feasible or not (promising or merit.weight * miss > _COSTLY * plan.forecast):
                 break
             normals, slack = chart.faces(trial.x, length)
             linear = Linearization.holding((values[1:] - allowed) / length, slopes[1:], held)

@@ -119,9 +119,8 @@ class Secants(TaylorModel):
         for k, (step, change) in enumerate(self._pairs):
             miss = change - self._diagonals * step - _terms_times(left[:, :k], right[:, :k], step)
             seen = (miss @ step)[:, None]
-            along = _unit(miss) * np.copysign(1.0, seen) + _TOWARD_STEP * _unit(
-                (varies + _ELSEWHERE) * step
-            )
+            toward_step = _TOWARD_STEP * _unit((varies + _ELSEWHERE) * step)
+            along = _unit(miss) * np.copysign(1.0, seen) + toward_step
             reach = along @ step
             right[:, k] = along / np.where(reach > 1e-8, reach, np.inf)[:, None]
             left[:, k] = miss - 0.5 * seen * right[:, k]
