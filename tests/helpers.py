@@ -92,7 +92,7 @@ class Bench:
         for x, inside, stage in list(asked)[: request.limit]:
             values = [np.ravel(each.function(x)).astype(float) for each in self.problem.nonlinear]
             fun = float(self.problem.objective(x))
-            indices.append(self.log.append(x, inside, stage, fun, values or None))
+            indices.append(self.log.append(x, inside, stage, (fun, values or None, None)))
         request.spent = len(indices)
         return indices
 

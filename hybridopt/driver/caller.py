@@ -9,14 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hybridopt.driver.evaluation import Evaluator, failure
-from hybridopt.driver.pool import open_pool
-from hybridopt.driver.pool.jobs import More
-from hybridopt.records.outcome import Outcome
+from hybridopt.driver.pool import Parallelism
+from hybridopt.driver.pool.jobs import More, Pool
+from hybridopt.records.log import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array
 
 Recording: TypeAlias = Callable[[int, Outcome], None]
+_SERIAL = Parallelism()
 
 
 def record_all(positions: Sequence[int], outcomes: Sequence[Outcome], record: Recording) -> None:
@@ -36,21 +37,13 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
     """Evaluates points, here or in a pool. Use it in a `with` block, which ends its workers."""
 
     def __init__(
-        self,
-        problem: Problem,
-        on_error: str,
-        timeout: float | None = None,
-        processes: int = 0,
-        executor: Any = None,
+        self, problem: Problem, on_error: str, timeout: float | None, where: Parallelism = _SERIAL
     ) -> None:
         self._skip = skip = on_error == "skip"
         self._evaluator = Evaluator(problem, skip_errors=skip)
         self._vectorized = problem.vectorized
         self._naming = problem._naming
-        self._pool = None
-        if processes or executor is not None or timeout is not None:
-            function = self._evaluator.outcome
-            self._pool = open_pool(function, processes, executor, timeout=timeout, rescue=skip)
+        self._pool = where.open(self._evaluator.outcome, timeout, rescue=skip, share=False)
 
     def evaluate(
         self,
@@ -64,7 +57,7 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
         After an error, or once `more()` is false, nothing more is started. What is running is
         awaited and recorded, except after Ctrl-C.
         """
-        if self._pool is not None:
+        if type(self._pool) is not Pool:  # Here, a direct call is quicker than a job.
             self._in_pool({each: (points[each],) for each in positions}, record, more)
         elif self._vectorized:
             outcomes = self._evaluator.outcomes(np.array([points[each] for each in positions]))
@@ -82,7 +75,6 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
         return outcomes[0]
 
     def _in_pool(self, jobs: dict[int, tuple[Array]], record: Recording, more: More) -> None:
-        assert self._pool is not None
         errors: dict[int, Exception] = {}
 
         def done(position: int, answer: Any) -> None:
@@ -102,5 +94,4 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
             raise errors[min(errors)]
 
     def __exit__(self, *details: object) -> None:
-        if self._pool is not None:
-            self._pool.close()
+        self._pool.close()

@@ -1,7 +1,6 @@
 """A run from start to end: its segments, its checkpoint and its reasons to stop."""
 
 import contextlib
-import functools
 import logging
 import math
 import secrets
@@ -10,15 +9,14 @@ import time
 import numpy as np
 
 from hybridopt.driver.coverage import Coverage
-from hybridopt.driver.evaluation import Evaluator
+from hybridopt.driver.identity import forget_state, identify, recognise
 from hybridopt.driver.loop import RunLoop
 from hybridopt.driver.noise.copies import warn_of_repeats
 from hybridopt.driver.options import Options, Solver, default_budget
 from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
 from hybridopt.driver.starts import warm_points
-from hybridopt.persistence.checkpoint import Checkpoint
-from hybridopt.persistence.identity import forget_state, identify, recognise
+from hybridopt.persistence.checkpoint import Checkpoint, RunSegment, records_of
 from hybridopt.persistence.recognition.probes import Call
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
@@ -70,17 +68,18 @@ class Control(contextlib.AbstractContextManager["Control"]):
             until = file.segments[-1].until if file and file.segments else default_budget(region)
         if not region.dimension and not problem.noisy:
             until = 1
-        new_loop = functools.partial(RunLoop, solver, problem, options, seed, warm)
-        if file is None:
-            loop = new_loop()
-            loop.start_segment(0, until)
+
+        def new_loop(earlier: list[RunSegment]) -> RunLoop:
+            loop = RunLoop(solver, problem, options, seed, warm)
+            loop.queue.load(records_of(earlier))
+            loop.start_segment(len(earlier), until)
             return loop
-        run = identify(
-            solver, problem, seed, warm, cache=options.cache, batch_size=options.batch_size
-        )
+
+        if file is None:
+            return new_loop([])
+        run = identify(solver, problem, options, seed, warm)
         if file.run is not None:
-            told, resume = Evaluator(problem).completed, options.resume
-            run = recognise(file, run, problem, call, told, resume=resume, verify=options.verify)
+            run = recognise(file, run, problem, options, call)
         outdated = run["release"] != (file.run or run).get("release")
         loop, revised = restore(file, new_loop, until, options.resume == "replay", outdated)
         if file.run is None:

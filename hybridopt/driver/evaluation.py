@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopt.records.outcome import Outcome
+from hybridopt.records.log import Outcome
 from hybridopt.statement import Problem
 from hybridopt.statement.constraints import label_of
 from hybridopt.support.notices import describe

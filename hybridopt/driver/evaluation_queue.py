@@ -6,12 +6,41 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from hybridopt.core.messages import Request
-from hybridopt.driver.cache import Cache
-from hybridopt.records.log import Log
-from hybridopt.records.outcome import Outcome, Record
+from hybridopt.records.log import Log, Outcome, Record
 from hybridopt.statement import Problem
 from hybridopt.statement.space import Space
 from hybridopt.support.types import Array
+
+
+class Cache:
+    """Finds a point in the log by a hash of its bytes, and keeps no copy of it."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._indices: dict[int, int] = {}
+
+    def place(self, x: Array, coming: Sequence[Array] = ()) -> int:
+        """Return the index of `x` in the log, continued by the points that are `coming`.
+
+        An unknown point is given the next index, and the caller must put it there.
+        """
+        count = self._log.count
+        new = count + len(coming)
+        data = x.tobytes()
+        if 0x80 in data[7::8]:  # perhaps the sign byte of -0.0, which adding zero makes 0.0
+            data = (x + 0.0).tobytes()
+        key = hash(data)
+        while (index := self._indices.setdefault(key, new)) != new:
+            other = self._log.x[index] if index < count else coming[index - count]
+            if other.tobytes() == data or (other + 0.0).tobytes() == data:
+                break
+            key += 1
+        return index
+
+    def forget(self, count: int) -> None:
+        """Undo `place` for the last so many new points, which will not be evaluated after all."""
+        for _ in range(count):
+            self._indices.popitem()
 
 
 class EvaluationQueue:
@@ -35,12 +64,11 @@ class EvaluationQueue:
     def load(self, records: Iterable[Record]) -> None:
         """Put saved evaluations in the log."""
         log = self.log
-        for given, stage, (fun, values, error) in records:
+        for given, stage, outcome in records:
             x = log.space.encode(given)
             if self._cache is not None:
                 self._cache.place(x)
-            log.append(x, log.admits(x), log.stage_code(stage), fun, values, given)
-            log.first_error = log.first_error or error
+            log.append(x, log.admits(x), log.stage_code(stage), outcome, given)
         self.points, self.start = [], log.count
 
     def take(self, request: Request) -> list[int]:
@@ -91,9 +119,7 @@ class EvaluationQueue:
             log.check(outcome[1])
             self.save(self.start + position, self._record_of(position, outcome))
         while (position := log.count - self.start) in arrived:
-            fun, values, error = arrived[position]
-            log.append(*self._entries[position], fun, values, self.points[position])
-            log.first_error = log.first_error or error
+            log.append(*self._entries[position], arrived[position], self.points[position])
             del arrived[position]
 
     def _record_of(self, position: int, outcome: Outcome) -> Record:

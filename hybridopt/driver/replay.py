@@ -11,16 +11,17 @@ import numpy as np
 from hybridopt.driver.loop import RunLoop
 from hybridopt.driver.noise.draws import STAGES, request_for
 from hybridopt.persistence.checkpoint import Checkpoint, RunSegment, records_of
-from hybridopt.records.outcome import Record
+from hybridopt.records.log import Record
 from hybridopt.support.notices import warn
 
+_NewLoop = Callable[[list[RunSegment]], RunLoop]  # starts the segment that follows these
 _logger = logging.getLogger("hybridopt")
 _OUTDATED = "Another release of hybridopt wrote it."
 _CHANGED = "A component or a library may have changed, or a component does not use context.rng."
 
 
 def restore(
-    file: Checkpoint, new_loop: Callable[[], RunLoop], until: int, strict: bool, outdated: bool
+    file: Checkpoint, new_loop: _NewLoop, until: int, strict: bool, outdated: bool
 ) -> tuple[RunLoop, bool]:
     """Return a loop that holds every saved evaluation, and whether its segment is new or revised.
 
@@ -39,9 +40,7 @@ def restore(
     revised = attrs.evolve(last, until=until, revised_at=last.length, measure=False)
     for segment in [last, revised] if until == last.until else [revised]:
         with contextlib.ExitStack() as cleanup:
-            loop = cleanup.enter_context(contextlib.closing(new_loop()))
-            loop.queue.load(records_of(earlier))
-            loop.start_segment(len(earlier), until)
+            loop = cleanup.enter_context(contextlib.closing(new_loop(earlier)))
             if _replay(loop, segment):
                 cleanup.pop_all()
                 _logger.info("Took %d evaluations from the checkpoint %s.", count, file.path)
@@ -59,10 +58,7 @@ def restore(
         tell = warn if outdated else _logger.warning
         tell(f"The checkpoint {file.path} {reason} Going on from its points.")
     _logger.info("Starting afresh from the %d evaluations in %s.", count, file.path)
-    loop = new_loop()
-    loop.queue.load(records_of(file.segments))
-    loop.start_segment(len(file.segments), until)
-    return loop, True
+    return new_loop(file.segments), True
 
 
 def _replay(loop: RunLoop, segment: RunSegment) -> bool:

@@ -1,4 +1,4 @@
-"""Telling the user how a run stands: results, notes on exceptions, and the progress line."""
+"""Telling the user how a run stands: results, notes on exceptions, progress and idle workers."""
 
 import contextlib
 import math
@@ -14,8 +14,10 @@ from hybridopt.records import Result, Status, Traces
 from hybridopt.records.estimate import Estimate
 from hybridopt.records.history import history_of
 from hybridopt.records.log import Log
+from hybridopt.support.notices import advise
 from hybridopt.support.types import Array
 
+_ROUNDS = 20  # before judging the workers: fewer speak sooner, more see past the first points
 REASONS = {
     Status.RUNNING: "The run is under way.",
     Status.FINISHED: "The search finished.",
@@ -148,3 +150,24 @@ class Progress:
             line += f", estimate {found.fun:.4g} from {found.draws} draws"
         self._width = max(self._width, len(line))
         print(f"\r{line:{self._width}}", end="\n" * last, file=sys.stderr, flush=True)
+
+
+class IdleWarning:
+    """Says once which `batch_size` to pass, if the workers mostly have nothing to do."""
+
+    def __init__(self, workers: int, batch_size: int | None) -> None:
+        self._workers = workers
+        self.watching = workers > (batch_size or 1)
+        self._points = self._rounds = 0
+
+    def note(self, points: int) -> None:
+        """Take note of a batch, while it is `watching`."""
+        self._points += points
+        self._rounds += math.ceil(points / self._workers)
+        if self._rounds >= _ROUNDS and 2 * self._points < self._rounds * self._workers:
+            self.watching = False
+            advise(
+                f"The {self._workers} workers are mostly idle: on average "
+                f"{self._points / self._rounds:.1f} had a point to evaluate. To keep them busy, "
+                f"pass batch_size={self._workers}."
+            )

@@ -1,7 +1,6 @@
 """The two ways through a run: calling the functions, and asking the user for their values."""
 
 import weakref
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +10,8 @@ from hybridopt.driver.control import Control
 from hybridopt.driver.evaluation import Evaluator
 from hybridopt.driver.noise.copies import warn_of_held_generator
 from hybridopt.driver.options import Options, Solver, check_problem, check_timeout
-from hybridopt.driver.pool import check_workers
-from hybridopt.driver.pool.idleness import IdleWarning, size_of
+from hybridopt.driver.pool import Parallelism
+from hybridopt.driver.report import IdleWarning
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
 from hybridopt.support.types import Array
@@ -28,12 +27,11 @@ def minimize(
 ) -> Result:
     """Run to the end, calling the problem's functions."""
     check_problem(problem, told=False)
-    processes, timeout = check_workers(workers, executor), check_timeout(timeout)
+    where, timeout = Parallelism(workers, executor), check_timeout(timeout)
     if executor is not None and timeout is not None:
         raise ValueError("timeout cannot end what an executor is running. Use workers instead.")
-    size = processes or size_of(executor)
-    apart = bool(processes or timeout) or not isinstance(executor, ThreadPoolExecutor | None)
-    with Caller(problem, options.on_error, timeout, processes, executor) as caller:
+    size, apart = where.size(), where.remote or timeout is not None
+    with Caller(problem, options.on_error, timeout, where) as caller:
         if problem.noisy and apart:
             warn_of_held_generator(problem)
         control = Control(solver, problem, options, caller.outcome, size if apart else 0)

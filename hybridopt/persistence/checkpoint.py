@@ -24,7 +24,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hybridopt.records.outcome import Record
+from hybridopt.records.log import Record
 from hybridopt.support.locking import open_locked
 from hybridopt.support.notices import writing
 from hybridopt.support.types import Array

@@ -2,8 +2,8 @@
 
 import math
 import weakref
-from collections.abc import Generator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Generator, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,16 @@ from hybridopt.support.arrays import read_only
 from hybridopt.support.types import Array, Indices
 
 T = TypeVar("T", bound=np.generic)
+Outcome: TypeAlias = tuple[float, list[Array] | None, str | None]
+"""The objective's value, each nonlinear constraint's values, and the text of a skipped error."""
+
+
+class Record(NamedTuple):
+    """One evaluation, as it is saved."""
+
+    x: Array
+    stage: str
+    outcome: Outcome
 
 
 class Log:
@@ -98,13 +108,7 @@ class Log:
         return self.stage_codes.setdefault(label, len(self.stage_codes))
 
     def append(
-        self,
-        x: Array,
-        inside: bool,
-        stage: int,
-        fun: float,
-        values: Sequence[Array] | None,
-        given: Array | None = None,
+        self, x: Array, inside: bool, stage: int, outcome: Outcome, given: Array | None = None
     ) -> int:
         """Record an evaluation and return its index.
 
@@ -112,14 +116,13 @@ class Log:
             x: The point.
             inside: Whether this log `admits` it.
             stage: A number from `stage_code`.
-            fun: The objective's value; NaN if it raised.
-            values: A flat array for each nonlinear constraint, or `None` if there are none.
+            outcome: What the functions gave. The value is NaN if one of them raised.
             given: The point in the user's units, if those are others.
 
         Raises:
             ValueError: If a constraint returned the wrong number of values. Nothing is recorded.
         """
-        index = self.count
+        index, (fun, values, error) = self.count, outcome
         if index + self._stand_ins == len(self.fun):
             self._grow()
         shortfall = 0.0
@@ -135,7 +138,7 @@ class Log:
         if (shortfall, fun) < self._best and shortfall < math.inf:
             self._best = shortfall, fun
             self.improvements.append(index)
-        self.count = index + 1
+        self.count, self.first_error = index + 1, self.first_error or error
         return index
 
     def _rescaled(self, scaler: ToleranceScaler, index: int, given: Array) -> float:
@@ -293,6 +296,14 @@ class Log:
         if fill is not None:
             larger[split : split + len(array)] = fill
         return larger
+
+
+def log_of(problem: Problem, evaluations: Iterable[tuple[Array, Outcome]]) -> Log:
+    """Return a log in the user's units, of points and outcomes that belong to no run."""
+    log = Log(problem, Space(problem.region))
+    for x, outcome in evaluations:
+        log.append(x, log.admits(x), 0, outcome)
+    return log
 
 
 def _says_failed(values: Sequence[Array]) -> bool:

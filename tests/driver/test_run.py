@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hybridopt as ho
-from hybridopt.driver import cache
+from hybridopt.driver import evaluation_queue
 from hybridopt.support import deadline
 from tests.driver.searches import CLOUD, TWO_STAGES, Script, alone, assert_same, bowl, box
 from tests.helpers import Recorder
@@ -45,7 +45,7 @@ def test_a_single_point_takes_one_evaluation(cached):
 @pytest.mark.parametrize("colliding", [False, True])
 def test_repeated_points_are_evaluated_once(colliding, monkeypatch):
     if colliding:
-        monkeypatch.setattr(cache, "hash", lambda data: 7, raising=False)
+        monkeypatch.setattr(evaluation_queue, "hash", lambda data: 7, raising=False)
     hybrid = alone(Script([[A, B, A], [[1, -0.0, 0], C, C], [B]]))
     np.testing.assert_array_equal(hybrid.minimize(box()).history.x, [A, B, C])
     assert hybrid.minimize(box(), cache=False).nfev == 7

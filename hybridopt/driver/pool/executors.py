@@ -49,11 +49,8 @@ class ExecutorPool(Pool):
     def _submit(self, jobs: Jobs, done: Done, more: More) -> Jobs:
         """Do the jobs, and return those that were lost with a worker."""
         # Cancelling a Dask task drops its value even if it is running. So it asks before it starts.
-        halt = (
-            require("distributed", "dask").Event(client=self._executor._client)
-            if self._dask
-            else None
-        )
+        dask = require("distributed", "dask") if self._dask else None
+        halt = dask.Event(client=self._executor._client) if dask else None
         finished: queue.SimpleQueue[Future[Answer | None]] = queue.SimpleQueue()
         running: dict[Future[Answer | None], Any] = {}
         lost, halted = {}, False
@@ -100,7 +97,7 @@ class ExecutorPool(Pool):
         warn("A worker died and broke the executor, so the rest is done in new processes.")
         start = [getattr(self._executor, name, None) for name in ("_initializer", "_initargs")]
         function = functools.partial(_after, [start] if start[0] else [], self._function)
-        return WorkerPool(function, getattr(self._executor, "_max_workers", 1))
+        return WorkerPool(function, getattr(self._executor, "_max_workers", 1), None, share=False)
 
 
 def _unless(halt: Any, function: Callable[..., Any], *arguments: Any) -> Answer | None:

@@ -32,6 +32,7 @@ from hybridopt.driver.pool.jobs import (
 )
 
 _EXIT_SECONDS = 5.0  # for a worker to flush its output and exit, before it is killed
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STARTING, _IDLE = object(), object()
 
 
@@ -52,20 +53,17 @@ class WorkerPool(Pool):
         function: What they call. It travels once to each.
         count: The most at a time.
         timeout: The seconds after which a job's process is killed. Starting it does not count.
-        environment: Variables to set in them, if loky starts them.
+        share: Whether to limit each to its share of the cores, if loky starts them.
     """
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        count: int,
-        *,
-        timeout: float | None = None,
-        environment: dict[str, str] | None = None,
+        self, function: Callable[..., Any], count: int, timeout: float | None, *, share: bool
     ) -> None:
         self._parcel = Parcel(function, "The problem")
         self._parcel.pack()
-        self._count, self._timeout, self._environment = count, timeout or math.inf, environment
+        self._count, self._timeout = count, timeout or math.inf
+        unset = [name for name in _THREAD_LIMITS if share and name not in os.environ]
+        self._environment = {name: str(max(1, usable_cores() // count)) for name in unset}
         self._workers: list[_Worker] = []
 
     def run(self, jobs: Jobs, done: Done, more: More) -> None:
@@ -115,7 +113,7 @@ class WorkerPool(Pool):
 
 
 class _Worker:
-    def __init__(self, function: Parcel, environment: dict[str, str] | None) -> None:
+    def __init__(self, function: Parcel, environment: dict[str, str]) -> None:
         if multiprocessing.current_process().daemon:
             raise RuntimeError(
                 "timeout and workers start processes, which a daemon process may not. On Dask, "

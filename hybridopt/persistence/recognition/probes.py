@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hybridopt.records.outcome import Outcome
+from hybridopt.records.log import Outcome
 from hybridopt.statement import Choice, Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array

@@ -3,22 +3,20 @@
 import contextlib
 import math
 import operator
-import os
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import attrs
 
-from hybridopt.driver.pool import Parcel, check_workers, open_pool, usable_cores
+from hybridopt.driver.pool import Parallelism
+from hybridopt.driver.pool.jobs import Parcel
 from hybridopt.statement import Problem
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.results import Results
 from hybridopt.study.running.record import Key, RunRecord
 from hybridopt.study.running.task import Job, Task
-
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
@@ -32,15 +30,13 @@ class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
     """
 
     def __init__(self, problems: Mapping[str, Problem], workers: int, executor: Any) -> None:
-        processes = check_workers(None if workers == 1 else workers, executor)
+        where = Parallelism(None if workers == 1 else workers, executor)
         self.infos: dict[str, dict[str, Any]] = {"problem": {}, "solver": {}}
         self.runs: dict[Key, RunRecord] = {}
         self._problems = {k: Parcel(v, f"The problem {k!r}") for k, v in problems.items()}
         self._solvers: dict[str, Parcel] = {}
-        self._remote = processes > 0 or not isinstance(executor, ThreadPoolExecutor | None)
-        threads = str(max(1, usable_cores() // processes)) if processes else ""
-        limits = {name: threads for name in _THREAD_LIMITS if name not in os.environ}
-        self._pool = open_pool(operator.call, processes, executor, environment=limits)
+        self._remote = where.remote
+        self._pool = where.open(operator.call, None, rescue=True, share=True)
 
     def take(self, solvers: Mapping[str, Any]) -> None:
         """Make these the solvers that jobs name."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from hybridopt.driver.caller import Caller
 from hybridopt.driver.evaluation import Evaluator
 from hybridopt.records import History
 from hybridopt.records.estimate import Estimate, estimate
-from hybridopt.records.log import Log
+from hybridopt.records.log import Outcome, log_of
 from hybridopt.statement import Problem
-from hybridopt.statement.space import Space
 from hybridopt.support.frozen import altered
 from hybridopt.support.types import Array, Indices
 
@@ -20,19 +19,8 @@ _SURE = 3.0  # the standard errors by which a mean must pass a value, to count a
 _MOST_MEASURED = 200  # of a run's recommendations: a finer curve against calls of `noise_free`
 
 
-class Measured(NamedTuple):
-    """A run's point, what is known of it, and the curve of its progress."""
-
-    x: Array
-    found: Estimate
-    improved_at: Indices
-    improved_to: Array
-
-
-def returned_point(problem: Problem, returned: Any) -> Array | None:
-    """Read what an outside solver has returned: nothing, a point, or a result with an `x`."""
-    if returned is None:
-        return None
+def returned_point(problem: Problem, returned: Any) -> Array:
+    """Read what an outside solver has returned: a point, or a result with an `x`."""
     point, region = getattr(returned, "x", returned), problem.region
     if isinstance(point, Mapping) and problem._naming is not None:
         point = problem._naming.flat("The solver's point", point)
@@ -48,34 +36,34 @@ def returned_point(problem: Problem, returned: Any) -> Array | None:
     return x if region.lattice is None else region.lattice.snap(x)
 
 
-def measure(problem: Problem, history: History, x: Array, draws: int, caller: Caller) -> Measured:
-    """Measure the run's point `x` by the noise-free function, or else by so many fresh `draws`."""
-    log = Log(problem, Space(problem.region))
-    exact = problem.noise_free is not None
+def measure(
+    problem: Problem, history: History, x: Array, draws: int, caller: Caller
+) -> tuple[Estimate, Indices, Array]:
+    """Measure the run's point `x` by the noise-free function, or else by so many fresh `draws`.
+
+    Returns:
+        What is known of `x`, and the run's `improved_at` and `improved_to`.
+    """
+    exact, outcomes = problem.noise_free is not None, dict[int, Outcome]()
     if exact and not problem.nonlinear:
-        log.append(x, log.admits(x), 0, _noise_free(problem, [x]).item(), None)
+        outcomes[0] = _noise_free(problem, [x]).item(), None, None
     else:
-        inside, outcomes = log.admits(x), dict[int, Any]()
         caller.evaluate([x] * draws, range(draws), outcomes.__setitem__)
-        for _, (fun, values, _) in sorted(outcomes.items()):
-            log.append(x, inside, 0, fun, values)
+    log = log_of(problem, ((x, outcomes[each]) for each in sorted(outcomes)))
     found = estimate(log, np.arange(log.count))
     if exact and found.draws:
         fun = _noise_free(problem, [x]).item() if problem.nonlinear else found.fun
         found = found._replace(fun=fun, standard_error=0.0)
-    counts, values = (
-        np.array([len(history)]),
-        np.array([found.fun + _SURE * found.standard_error]),
-    )
+    counts, values = np.array([len(history)]), np.array([found.fun + _SURE * found.standard_error])
     if not found.feasible or math.isnan(values[0]):
-        return Measured(x, found, counts[:0], values[:0])
+        return found, counts[:0], values[:0]
     if exact and not problem.nonlinear:
         earlier, points = _recommended(problem, history)
         counts, values = np.append(earlier, counts), np.append(_noise_free(problem, points), values)
     # A value counts from when the run never again recommended a worse: none is a lucky moment.
     values = np.maximum.accumulate(np.where(np.isnan(values), np.inf, values)[::-1])[::-1]
     falls = values < np.append(np.inf, values[:-1])
-    return Measured(x, found, counts[falls], values[falls])
+    return found, counts[falls], values[falls]
 
 
 def _noise_free(problem: Problem, points: list[Array]) -> Array:

@@ -9,10 +9,8 @@ import attrs
 import numpy as np
 
 from hybridopt.persistence.recognition import probes, settings
-from hybridopt.records.log import Log
-from hybridopt.records.outcome import Outcome
+from hybridopt.records.log import Outcome, log_of
 from hybridopt.statement import Problem
-from hybridopt.statement.space import Space
 from hybridopt.study.running.record import LiveProblem, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.task import Check
 from hybridopt.support.notices import warn
@@ -58,9 +56,8 @@ def _compare(
     saved: list[probes.Probe], whole: bool, every: bool, problem: Problem, call: probes.Call
 ) -> probes.Verdict:
     def with_violation(x: Array) -> Outcome:
-        (fun, values, error), log = call(x), Log(problem, Space(problem.region))
-        log.append(x, log.admits(x), 0, fun, values)
-        return fun, [log.violation[:1]], error
+        fun, _, error = outcome = call(x)
+        return fun, [log_of(problem, [(x, outcome)]).violation[:1]], error
 
     if not every:
         points, funs = np.array([x for x, _ in saved]), np.array([v[0] for _, v in saved])

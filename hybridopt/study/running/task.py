@@ -134,11 +134,9 @@ class Task:
         self, record: RunRecord, problem: Problem, history: History, returned: Any
     ) -> RunRecord:
         """Replace all that rests on single draws by a measurement of the run's point."""
-        x = returned_point(problem, returned)
+        x = record.x if returned is None else returned_point(problem, returned)
         with Caller(problem, self.on_error, self.timeout) as caller:
-            x, found, at, to = measure(
-                problem, history, record.x if x is None else x, self.draws, caller
-            )
+            found, at, to = measure(problem, history, x, self.draws, caller)
         if not (found.draws and math.isfinite(found.fun)):
             return self.failure("The solver's point gave no finite value afresh.", len(history))
         uncredited = {"improvements": 0, "decrease": 0.0}

@@ -1,28 +1,25 @@
 """Telling whether a checkpoint belongs to this run."""
 
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from hybridopt.driver.evaluation import Evaluator
+from hybridopt.driver.options import Options
 from hybridopt.persistence.checkpoint import Checkpoint
 from hybridopt.persistence.recognition import code, probes, settings
 from hybridopt.persistence.recognition.probes import Call
-from hybridopt.records.log import Log
-from hybridopt.records.outcome import Outcome, Record
+from hybridopt.records.log import Record, log_of
 from hybridopt.statement import Problem
-from hybridopt.statement.space import Space
 from hybridopt.support.notices import warn
 from hybridopt.support.types import Array
 
-Told: TypeAlias = Callable[[Array, float], Outcome]
+_Run: TypeAlias = dict[str, Any]
 _DANGEROUS = ("TimeoutError", "BrokenProcessPool")
 _FORCE = 'Give a new path for a new run or, if the logged values hold here, resume="force".'
 
 
-def identify(
-    solver: object, problem: Problem, seed: int, warm: Array, *, cache: bool, batch_size: int | None
-) -> dict[str, Any]:
+def identify(solver: object, problem: Problem, options: Options, seed: int, warm: Array) -> _Run:
     """Describe a run as JSON data."""
     functions = code.functions_of(problem)
     return {
@@ -33,9 +30,9 @@ def identify(
             **settings.declared(problem),
             "name": problem.name,
             "warm_start": settings.digest_of_arrays(warm) if len(warm) else None,
-            "cache": bool(cache),
+            "cache": bool(options.cache),
         },
-        "batch_size": batch_size,
+        "batch_size": options.batch_size,
         "solver": {"repr": repr(solver), "settings": settings.settings_of(solver)},
         "called": [getattr(each, "__name__", type(each).__name__) for each in functions],
         "code": {**code.of_modules(), **code.of_problem(problem), **code.of_solver(solver)},
@@ -44,19 +41,11 @@ def identify(
 
 
 def recognise(
-    file: Checkpoint,
-    run: dict[str, Any],
-    problem: Problem,
-    call: Call | None,
-    told: Told,
-    *,
-    resume: str,
-    verify: bool,
-) -> dict[str, Any]:
+    file: Checkpoint, run: _Run, problem: Problem, options: Options, call: Call | None
+) -> _Run:
     """Raise unless the file's values hold for `run`, and return what it belongs to from now on.
 
-    `call` evaluates a point, and is `None` if the user tells the objective's values. `told` takes
-    a point with such a value, and evaluates the constraints there.
+    `call` evaluates a point, and is `None` if the user tells the objective's values.
     """
     saved: Any = file.run
     if saved.get("variables") != run["variables"]:
@@ -65,7 +54,7 @@ def recognise(
             f"has {run['variables']}. Give a new path for a new run."
         )
     records = [record for each in file.segments for record in each.records.values()]
-    if resume == "force":
+    if options.resume == "force":
         return {**run, "forced": len(records)}
     if change := settings.changed_settings(saved.get("settings", {}), run["settings"]):
         raise file.refusal(f"is from another problem or run: {change}. {_FORCE}")
@@ -78,7 +67,7 @@ def recognise(
     reset = settings.changed_solver(solver, run["solver"])
     if (size := saved.get("batch_size")) != run["batch_size"]:
         reset = f"it differs in batch_size ({size}, now {run['batch_size']})"
-    if reset and resume == "replay":
+    if reset and options.resume == "replay":
         raise file.refusal(
             f"is from another configuration, or from other defaults: {reset}. Give a new path for "
             'a new run or, to keep its evaluations and go on from the best, resume="continue".'
@@ -90,8 +79,8 @@ def recognise(
         "code": {**code.of_modules(*saved.get("code", ())), **run["code"]},
         "forced": saved.get("forced", 0),
     }
-    if verify:
-        _check_functions(file, run, problem, call, told, records[run["forced"] :])
+    if options.verify:
+        _check_functions(file, run, problem, call, records[run["forced"] :])
     else:  # A later check is still to see any change.
         run.update({key: saved[key] for key in ("called", "code") if key in saved})
     if saved.get("release") != run["release"]:
@@ -113,19 +102,14 @@ def forget_state(file: Checkpoint, solver: object) -> None:
 
 
 def _check_functions(
-    file: Checkpoint,
-    run: dict[str, Any],
-    problem: Problem,
-    call: Call | None,
-    told: Told,
-    records: list[Record],
+    file: Checkpoint, run: _Run, problem: Problem, call: Call | None, records: list[Record]
 ) -> None:
     saved: Any = file.run
     failed = [each for each in records if not np.isfinite(probes.flat(each.outcome)).all()]
     records = [each for each in records if np.isfinite(probes.flat(each.outcome)).all()]
     verdict = probes.Verdict()
     if records and (call is not None or (problem.nonlinear and problem.simulation is None)):
-        some = _probes(problem, records)
+        some, told = _probes(problem, records), Evaluator(problem).completed
         funs = {x.tobytes(): values[0] for x, values in some}
         verdict = probes.compare(problem, some, call or (lambda x: told(x, funs[x.tobytes()])))
     if verdict.change:
@@ -162,8 +146,6 @@ def _check_failures(file: Checkpoint, problem: Problem, failed: list[Record], ca
 
 
 def _probes(problem: Problem, records: list[Record]) -> list[probes.Probe]:
-    log = Log(problem, Space(problem.region))
-    for x, _, (fun, values, _) in records:
-        log.append(x, log.admits(x), 0, fun, values)
+    log = log_of(problem, ((each.x, each.outcome) for each in records))
     chosen = probes.pick(problem, log.x[: log.count], log.fun[: log.count], log.improvements[-1])
     return [(records[each].x, probes.flat(records[each].outcome)) for each in chosen]
