@@ -1,17 +1,22 @@
 """The outcome of a run."""
 
 import enum
+import itertools
 import pickle
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hybridopt.records.history import History, frame_of, plot_history, stage_shares
+from hybridopt.records.history import History
 from hybridopt.records.traces import Traces
-from hybridopt.support.types import Array
+from hybridopt.support.extras import require
+from hybridopt.support.palette import COLOURS
+from hybridopt.support.types import Array, Mask
 
 _BREAK = "\n" + " " * 11  # between the lines of one entry in the summary
+_MARKERS = "os^Dv"  # so that colour is never the only cue
+_MOST_STAGES = 12  # in a summary or a legend: more tell more, and are harder to read
 
 
 class Status(enum.StrEnum):
@@ -101,7 +106,31 @@ class Result:
         A named variable keeps its name, as in `mix[2]`. If the index or another column has that
         name, `_` is added to it.
         """
-        return frame_of(self.history)
+        pandas, history = require("pandas", "study"), self.history
+        steps = history._feasible_improvements
+        best = np.full(len(history), np.nan)
+        best[steps] = history.fun[steps]
+        columns = {
+            "stage": history.stage,
+            "fun": history.fun,
+            "violation": history.violation,
+            "feasible": history.feasible,
+            "best": np.fmin.accumulate(best),
+        }
+        if history._noisy:
+            del columns["best"]
+        constraints = {f"constraint{i}": column for i, column in enumerate(history.constraints.T)}
+        if history._naming is None:
+            columns |= {f"x{index}": column for index, column in enumerate(history.x.T)}
+        else:
+            variables, taken = history._naming.columns(history.x), {"nfev", *constraints}
+            for label, column in variables.items():
+                name = label
+                while name in taken or name in columns or (name != label and name in variables):
+                    name += "_"
+                columns[name] = column
+        columns |= constraints
+        return pandas.DataFrame(columns, index=pandas.RangeIndex(1, len(history) + 1, name="nfev"))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the best value against the evaluations, and mark the stage of each improvement.
@@ -116,7 +145,35 @@ class Result:
         Returns:
             The axes.
         """
-        return plot_history(self.history, ax)
+        place: dict[str, Any] = {}
+        if ax is None:  # A figure of our own has room for the legend beside the axes.
+            pyplot = require("matplotlib.pyplot", "study")
+            _, ax = pyplot.subplots(figsize=(8.5, 4.5), layout="constrained")
+            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        history = self.history
+        steps, values, label = history._feasible_improvements, history.fun, "Best feasible value"
+        if history._noisy:
+            steps, label = np.flatnonzero(np.isfinite(history.violation)), "Draw"
+        elif not len(steps):
+            steps, values = history.improvements, history.violation
+            label = "Least violation (no feasible point)"
+        values, handles, names = values[steps], [], []
+        if len(steps) and not history._noisy:
+            ends = np.append(steps + 1, len(history))
+            ax.step(ends, np.append(values, values[-1]), where="post", color="0.6", zorder=1)
+        styles = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+        for (name, own), (colour, marker) in zip(_by_stage(history).items(), styles, strict=False):
+            mine = own[steps]
+            handles += ax.plot(steps[mine] + 1, values[mine], marker, color=colour, markersize=4)
+            names.append(f"{name} ({own.sum():,})".replace("$", r"\$"))
+        if len(steps) and values.min() > 0 and values.max() > 100 * values.min():
+            ax.set_yscale("log")
+        if len(steps) and np.median(steps + 1) < len(history) / 20:
+            ax.set_xscale("log")
+        ax.set(xlabel="Evaluations", ylabel=label)
+        if handles:
+            ax.legend(handles, names, title="Stage (evaluations)", fontsize="small", **place)
+        return ax
 
     def __getstate__(self) -> dict[str, Any]:
         try:
@@ -144,6 +201,31 @@ class Result:
             "violation": f"{self.violation:.3g}",
             "nfev": self.nfev,
             "seed": self.seed,
-            "stages": _BREAK.join(stage_shares(self.history)) or "none",
+            "stages": _BREAK.join(_stage_shares(self.history)) or "none",
         }
         return "\n".join(f"{name:>9}: {value}" for name, value in lines.items())
+
+
+def _stage_shares(history: History) -> list[str]:
+    """Return a line for each stage, with its share of the evaluations and of the improvements."""
+    stages, lines = _by_stage(history), []
+    # The first point improves on nothing, and under noise an improvement is luck.
+    feasible = history._feasible_improvements
+    steps = (feasible if len(feasible) else history.improvements)[1:]
+    for name, own in stages.items():
+        line = f"{name:{max(map(len, stages))}} {own.mean():6.1%} of evaluations"
+        if len(steps) and not history._noisy:
+            line += f", {own[steps].mean():6.1%} of improvements"
+        lines.append(line)
+    return lines
+
+
+def _by_stage(history: History) -> dict[str, Mask]:
+    """Return each stage's evaluations, in order of first use. Of many, the smallest are merged."""
+    codes, first, counts = np.unique(history._stage_codes, return_index=True, return_counts=True)
+    shown = np.argsort(-counts, kind="stable")[: _MOST_STAGES - (len(codes) > _MOST_STAGES)]
+    named = codes[shown[first[shown].argsort()]]
+    stages = {history._stage_labels[code]: history._stage_codes == code for code in named}
+    if others := len(codes) - len(named):
+        stages[f"{others} other stages"] = ~np.isin(history._stage_codes, named)
+    return stages

@@ -30,6 +30,7 @@ from hybridopt.support.notices import warn
 from hybridopt.support.validation import check_integer, check_number
 
 _Solver = Hybrid | Callable[[Problem, int, int], object]
+_Directory = str | os.PathLike[str] | None
 
 
 class Study:
@@ -135,7 +136,7 @@ class Study:
                 cannot be tested. Settings and declared numbers are always compared.
         """
         with StudyExecution(self._problems, workers, executor) as execution:
-            with self._opened(execution, directory, retry_failed, verify, warn) as get:
+            with self._opened(execution, directory, retry_failed, verify) as get:
                 missing = [key for key in self._keys() if key not in execution.runs]
                 with progress_bar(progress, len(execution.runs), len(missing)) as advance:
                     get(missing, advance)
@@ -149,18 +150,13 @@ class Study:
 
     @contextlib.contextmanager
     def _opened(
-        self,
-        execution: StudyExecution,
-        directory: str | os.PathLike[str] | None,
-        retry_failed: bool,
-        verify: bool,
-        tell: Callable[[str], None],
+        self, execution: StudyExecution, directory: _Directory, retry_failed: bool, verify: bool
     ) -> Iterator[Callable[..., list[RunRecord]]]:
         """Take up the saved runs that still hold, and give a function that gets any runs."""
         check_choice("verify", verify, True, False)
         execution.take(self._solvers)
         store, review = None if directory is None else Store(directory), None
-        self._inherit_targets({} if store is None else store.current["problem"], tell)
+        self._inherit_targets({} if store is None else store.current["problem"], execution)
         infos: dict[str, dict[str, Any]] = {
             "problem": {name: self._problem_info(name) for name in self._problems},
             "solver": {str(name): _solver_info(name, each) for name, each in self._solvers.items()},
@@ -170,7 +166,7 @@ class Study:
             review = Review(store, infos, self._keys(), execution if verify else None, self._task)
             runs = [r for r in review.kept() if not (retry_failed and (r.failed or r.skipped))]
             for message in review.explain(runs, self._unnamed):
-                tell(message)
+                execution.tell(message)
             infos, runs = review.infos, self._traced(runs) if self._trace else runs
             review.commit()
         for kind, named in infos.items():
@@ -209,9 +205,7 @@ class Study:
         stops = self._stop_at_target and not self._problems[name].noisy
         return self._inherited_targets.get(name, self._targets[name]) if stops else None
 
-    def _inherit_targets(
-        self, saved: Mapping[str, ProblemInfo], tell: Callable[[str], None]
-    ) -> None:
+    def _inherit_targets(self, saved: Mapping[str, ProblemInfo], execution: StudyExecution) -> None:
         """Keep the relative targets at which an earlier release stopped its runs."""
         self._inherited_targets = {}
         for name, relative in self._relative_targets.items():
@@ -220,7 +214,7 @@ class Study:
             if stopped_at == relative and self._stop_at(name) not in (None, relative):
                 self._inherited_targets[name] = relative
         if self._inherited_targets:
-            tell(
+            execution.tell(
                 f"An earlier release stopped the saved runs on {listing(self._inherited_targets)} "
                 "at a target that is relative to the optimum. Those runs and that target are kept. "
                 "For an absolute target, use a new directory."

@@ -168,9 +168,8 @@ def fields_of(value: object) -> dict[str, Any]:
     if isinstance(state, tuple):
         state = {**(state[0] or {}), **state[1]}
     kind: Any = type(value)
-    derived = (
-        {field.name for field in attrs.fields(kind) if not field.init} if attrs.has(kind) else ()
-    )
+    fields = attrs.fields(kind) if attrs.has(kind) else ()
+    derived = {field.name for field in fields if not field.init}
     return {name: part for name, part in state.items() if name not in derived and name[:2] != "__"}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopt.persistence.recognition import settings_in
+from hybridopt.persistence.recognition.settings import settings_in
 from hybridopt.study.analysis import statistics
 from hybridopt.study.analysis.data import Data
 from hybridopt.study.analysis.ranking import Ranking

@@ -1,6 +1,7 @@
 """A study while it runs: its workers, and the runs that it has so far."""
 
 import contextlib
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from hybridopt.study.analysis.data import Data
 from hybridopt.study.results import Results
 from hybridopt.study.running.record import Key, RunRecord
 from hybridopt.study.running.task import Job, Task
+from hybridopt.support.notices import warn
 
 
 class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
@@ -27,12 +29,14 @@ class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
     Attributes:
         infos: For "problem" and for "solver", each by name.
         runs: The saved runs that still hold, and those made since.
+        tell: Warns of each thing once, since all the studies would say the same of the problems.
     """
 
     def __init__(self, problems: Mapping[str, Problem], workers: int, executor: Any) -> None:
         where = Parallelism(None if workers == 1 else workers, executor)
         self.infos: dict[str, dict[str, Any]] = {"problem": {}, "solver": {}}
         self.runs: dict[Key, RunRecord] = {}
+        self.tell = functools.cache(warn)
         self._problems = {k: Parcel(v, f"The problem {k!r}") for k, v in problems.items()}
         self._solvers: dict[str, Parcel] = {}
         self._remote = where.remote

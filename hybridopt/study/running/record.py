@@ -7,22 +7,24 @@ from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from attrs.validators import instance_of
+from numpy.typing import ArrayLike
 
 from hybridopt.records import Trace
 from hybridopt.statement import Problem
+from hybridopt.support.types import Array, Indices
 
 Key: TypeAlias = tuple[str, str, int]
 """A run's problem, solver and seed."""
 _same = attrs.cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
 
 
-def _floats(values: ArrayLike) -> NDArray[np.float64]:
+def _floats(values: ArrayLike) -> Array:
     return np.array(values, dtype=np.float64)
 
 
-def _counts(values: ArrayLike) -> NDArray[np.int64]:
-    return np.array(values, dtype=np.int64)
+def _counts(values: ArrayLike) -> Indices:
+    return np.array(values, dtype=np.intp)
 
 
 def _texts(values: Iterable[str]) -> tuple[str, ...]:
@@ -32,9 +34,7 @@ def _texts(values: Iterable[str]) -> tuple[str, ...]:
 def _traces(given: Mapping[str, Any] | None) -> dict[str, Trace] | None:
     if given is None:
         return None
-    return {
-        name: each if isinstance(each, Trace) else Trace(**each) for name, each in given.items()
-    }
+    return {name: t if isinstance(t, Trace) else Trace(**t) for name, t in given.items()}
 
 
 @attrs.frozen
@@ -142,10 +142,10 @@ class RunRecord:
         checks: What a later study needs to tell whether the run still holds. Its form may change.
     """
 
-    problem: str = attrs.field(validator=attrs.validators.instance_of(str))
-    solver: str = attrs.field(validator=attrs.validators.instance_of(str))
+    problem: str = attrs.field(validator=instance_of(str))
+    solver: str = attrs.field(validator=instance_of(str))
     seed: int = attrs.field(converter=int)
-    x: NDArray[np.float64] = attrs.field(default=(), converter=_floats, eq=_same, repr=False)
+    x: Array = attrs.field(default=(), converter=_floats, eq=_same, repr=False)
     fun: float = attrs.field(default=math.nan, converter=float, eq=_same)
     standard_error: float = attrs.field(default=0.0, converter=float, eq=_same, repr=False)
     violation: float = attrs.field(default=math.nan, converter=float, eq=_same)
@@ -155,12 +155,8 @@ class RunRecord:
     failures: int = attrs.field(default=0, converter=int, eq=False, repr=False)
     skipped: str | None = attrs.field(default=None, eq=False, repr=False)
     off_linear: float = attrs.field(default=0.0, converter=float, repr=False)
-    improved_at: NDArray[np.int64] = attrs.field(
-        default=(), converter=_counts, eq=_same, repr=False
-    )
-    improved_to: NDArray[np.float64] = attrs.field(
-        default=(), converter=_floats, eq=_same, repr=False
-    )
+    improved_at: Indices = attrs.field(default=(), converter=_counts, eq=_same, repr=False)
+    improved_to: Array = attrs.field(default=(), converter=_floats, eq=_same, repr=False)
     courses: tuple[str, ...] = attrs.field(default=(), converter=_texts, eq=False, repr=False)
     stages: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, repr=False)
     traces: Mapping[str, Trace] | None = attrs.field(
@@ -171,7 +167,7 @@ class RunRecord:
     seconds: float = attrs.field(default=0.0, converter=float, eq=False, repr=False)
     versions: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     checks: Mapping[str, Any] = attrs.field(
-        factory=dict, validator=attrs.validators.instance_of(dict), eq=False, repr=False
+        factory=dict, validator=instance_of(dict), eq=False, repr=False
     )
 
     @property

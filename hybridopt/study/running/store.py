@@ -19,7 +19,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -36,7 +36,6 @@ _KINDS: dict[str, Any] = {"problem": ProblemInfo, "solver": SolverInfo}
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _KEPT = "The runs that were saved before are kept, and running the study again makes only the rest."
 _RETRY_SECONDS = 0.01
-_T = TypeVar("_T")
 
 Version: TypeAlias = tuple[str, str]
 """The name and the key of a problem or a solver."""
@@ -179,10 +178,9 @@ def _contents(folder: Path, report: bool) -> Iterator[tuple[ProblemInfo, SolverI
                 warn(f"{path} is damaged ({error}), so its run counts as missing.")
 
 
-def _build(kind: type[_T], values: Mapping[str, Any]) -> _T:
+def _build(kind: Any, values: Mapping[str, Any]) -> Any:
     """Build a record from the fields that this release knows."""
-    known: Any = kind
-    return kind(**{name: values[name] for name in attrs.fields_dict(known) if name in values})
+    return kind(**{name: values[name] for name in attrs.fields_dict(kind) if name in values})
 
 
 def _read(path: Path) -> Any:

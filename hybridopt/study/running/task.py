@@ -28,8 +28,7 @@ from hybridopt.records.history import history_of
 from hybridopt.statement import Problem
 from hybridopt.study.designs import describe
 from hybridopt.study.peers.tolerances import as_judged
-from hybridopt.study.running.measurement import measure, returned_point
-from hybridopt.study.running.noise import FIRST_DRAWS
+from hybridopt.study.running.noise import FIRST_DRAWS, measure, returned_point
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
 from hybridopt.support.frozen import altered
@@ -161,7 +160,7 @@ class Task:
                 f"No evaluation gave a finite value. {message}".strip(), len(history)
             )
         best = history.improvements[-1]
-        steps = history.improvements[history.feasible[history.improvements]]
+        steps = history._feasible_improvements
         labels, values = history.stage, history.fun[steps]
         falls, credited = -np.diff(values), labels[steps[1:]]
         names, first, counts = np.unique(labels, return_index=True, return_counts=True)

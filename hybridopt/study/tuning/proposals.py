@@ -50,7 +50,7 @@ class Proposer:
 
     def _rehearse(self) -> None:
         """Build many solvers, so that a variable of the wrong type shows before any run."""
-        study, refusals = self._random_study(), []
+        study, refusals = self._study(), []
         for _ in range(_TRIES):
             try:
                 Draw(study.ask()).vary(self._base, self._space)
@@ -61,24 +61,22 @@ class Proposer:
 
     def propose(self, count: int, ranks: Mapping[Candidate, float]) -> list[Candidate]:
         """Return up to `count` new candidates, given the mean rank, from 0 to 1, of the earlier."""
-        guided = self._study(self._optuna.samplers.TPESampler(seed=self._seed()))
+        guided = self._study(guided=True)
         scored = [(each.point, rank) for each, rank in ranks.items() if each.point is not None]
         for point, value in [*scored, *((each, 1.0) for each in self._refused)]:
             guided.add_trial(self._optuna.create_trial(**point, value=value))
         # In a space of few choices, TPE keeps proposing the one that it knows to be best.
         batch: list[Candidate] = []
-        for study in [guided] * count + [self._random_study()] * _TRIES:
+        for study in [guided] * count + [self._study()] * _TRIES:
             if len(batch) < count and (candidate := self._candidate(study.ask())) is not None:
                 batch.append(candidate)
         return batch
 
     def has_lost(self, ranks: Mapping[int, float], leader: Mapping[int, float]) -> bool:
         """Say whether a candidate's ranks on some cases are significantly behind the leader's."""
-        optuna, study = self._optuna, self._random_study(0)
-        study.add_trial(
-            optuna.create_trial(value=0.0, intermediate_values={k: leader[k] for k in ranks})
-        )
-        trial = optuna.create_trial(value=0.0, intermediate_values=dict(ranks))
+        study, trial_of = self._study(seed=0), self._optuna.create_trial
+        study.add_trial(trial_of(value=0.0, intermediate_values={k: leader[k] for k in ranks}))
+        trial = trial_of(value=0.0, intermediate_values=dict(ranks))
         return bool(self._pruner.prune(study, trial))
 
     def _candidate(self, trial: Any) -> Candidate | None:
@@ -96,15 +94,10 @@ class Proposer:
         self._drawn.add(name)
         return Candidate(name, solver, draw.settings, _point(trial))
 
-    def _seed(self) -> int:
-        return int(self._rng.integers(2**32))
-
-    def _random_study(self, seed: int | None = None) -> Any:
-        return self._study(
-            self._optuna.samplers.RandomSampler(self._seed() if seed is None else seed)
-        )
-
-    def _study(self, sampler: Any) -> Any:
+    def _study(self, *, guided: bool = False, seed: int | None = None) -> Any:
+        """Return a new Optuna study, which draws at random unless it is `guided`."""
+        kind = self._optuna.samplers.TPESampler if guided else self._optuna.samplers.RandomSampler
+        sampler = kind(seed=int(self._rng.integers(2**32)) if seed is None else seed)
         logging = self._optuna.logging
         verbosity = logging.get_verbosity()
         logging.set_verbosity(logging.WARNING)  # It announces each new study.

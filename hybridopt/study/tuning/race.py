@@ -10,13 +10,11 @@ from scipy import stats
 from hybridopt.study.analysis.data import FLOOR, Data
 from hybridopt.study.analysis.ranking import By, Ranking
 from hybridopt.study.running.record import Key, ProblemInfo, RunRecord, SolverInfo
-from hybridopt.study.tuning.proposals import Candidate
+from hybridopt.study.tuning.proposals import Candidate, Proposer
 
 _FIRST_ROUND = 3  # cases: on fewer, no test could drop a candidate
 _GROWTH = 1.5  # of the cases run, from round to round: more suits workers, less saves runs
-
-Ranks: TypeAlias = Mapping[int, float]
-"""A candidate's rank, from 0 to 1, on each case that it has run, by the case's position."""
+_Get: TypeAlias = Callable[[list[Key]], list[RunRecord]]
 
 
 class Race:
@@ -32,16 +30,12 @@ class Race:
         self._problems, self._by = problems, by
 
     @property
-    def spent(self) -> int:
-        """How many runs there are."""
-        return sum(map(len, self.runs.values()))
+    def records(self) -> list[RunRecord]:
+        """The runs of all the candidates."""
+        return [run for own in self.runs.values() for run in own.values()]
 
     def run(
-        self,
-        batch: list[Candidate],
-        get: Callable[[list[Key]], list[RunRecord]],
-        has_lost: Callable[[Ranks, Ranks], bool],
-        rng: np.random.Generator,
+        self, batch: list[Candidate], get: _Get, judge: Proposer, rng: np.random.Generator
     ) -> None:
         """Run a batch in rounds, each on more cases and without those that have lost."""
         # Each batch has its own order, or all would be judged on the same few cases.
@@ -55,7 +49,7 @@ class Race:
             done, due = due, math.ceil(_GROWTH * due)
             if leader is not None and done < len(order):
                 ranks = self._ranks()
-                batch = [each for each in batch if not has_lost(ranks[each], ranks[leader])]
+                batch = [each for each in batch if not judge.has_lost(ranks[each], ranks[leader])]
 
     def mean_ranks(self) -> dict[Candidate, float]:
         """Return each candidate's mean rank over the cases that it has run."""
@@ -68,11 +62,9 @@ class Race:
         return min(finished, key=ranks.__getitem__, default=None)
 
     def _ranks(self) -> dict[Candidate, dict[int, float]]:
+        """Return each candidate's rank, from 0 to 1, on each case that it has run."""
         solvers = {each.name: SolverInfo(key="", configuration="") for each in self.runs}
-        data = Data(
-            self._problems, solvers, (r for own in self.runs.values() for r in own.values())
-        )
-        samples = Ranking(data, self._by, FLOOR).samples
+        samples = Ranking(Data(self._problems, solvers, self.records), self._by, FLOOR).samples
         ranks: dict[Candidate, dict[int, float]] = {each: {} for each in self.runs}
         for case, (problem, seed) in enumerate(self.cases):
             entrants = [each for each, own in self.runs.items() if case in own]

@@ -87,9 +87,8 @@ class Draw:
             log = 0 < _DECADES * low <= high if variable.log is None else variable.log
             return self.trial.suggest_float(name, low, high, log=log)
         if isinstance(variable, Integer):
-            return self.trial.suggest_int(
-                name, math.ceil(variable.lower), math.floor(variable.upper)
-            )
+            low, high = math.ceil(variable.lower), math.floor(variable.upper)
+            return self.trial.suggest_int(name, low, high)
         count = len(variable.values)
         if isinstance(variable, Discrete):
             return variable.values[self.trial.suggest_int(name, 0, count - 1)]

@@ -126,16 +126,14 @@ def tune(
     study: Callable[..., Study] = functools.partial(
         Study, problems, max_evaluations=max_evaluations, **rules
     )
-    solver: Any = base
-    first = study({"base": solver})
-    base = solver = _as_tuned(solver, space, first._problems)
+    first = study({"base": base})
+    base = _as_tuned(base, space, first._problems)
     infos = {name: first._problem_info(name) for name in first._problems}
     tuning_seeds, new_seeds = _seeds(len(infos), max_runs, rng)
     proposer, race = Proposer(base, space, rng), Race(infos, tuning_seeds, by)
     budget = max_runs - 2 * len(infos) * len(new_seeds)
     size = max(_BATCH, budget // _RUNS_PER_PLACE)
 
-    tell = functools.cache(warn)  # Every batch is a study, and would say the same of the problems.
     folders = [None if directory is None else Path(directory, name) for name in _FOLDERS]
 
     with (
@@ -145,15 +143,15 @@ def tune(
         batch = [Candidate("base", base)]
         while batch:
             part = study({each.name: each.solver for each in batch}, seeds=tuning_seeds)
-            with part._opened(execution, folders[0], retry_failed, verify, tell) as get:
-                race.run(batch, functools.partial(get, advance=advance), proposer.has_lost, rng)
-            affordable = (budget - race.spent) // len(race.cases)
+            with part._opened(execution, folders[0], retry_failed, verify) as get:
+                race.run(batch, functools.partial(get, advance=advance), proposer, rng)
+            affordable = (budget - len(race.records)) // len(race.cases)
             batch = proposer.propose(min(size, affordable), race.mean_ranks())
         winner = race.leader()
         assert winner is not None
-        final = study({"base": solver, "tuned": winner.solver}, seeds=new_seeds)
-        with final._opened(execution, folders[1], retry_failed, verify, tell) as get:
-            runs = race.spent + len(get(final._keys(), advance))
+        final = study({"base": base, "tuned": winner.solver}, seeds=new_seeds)
+        with final._opened(execution, folders[1], retry_failed, verify) as get:
+            runs = len(race.records) + len(get(final._keys(), advance))
         _warn_of_losses(race, proposer)
         results = final._results(execution, saved=directory is not None)
         paths = list(dict.fromkeys(path for each in race.runs for path in each.settings))
@@ -230,8 +228,8 @@ def _cell(value: object) -> Cell:
 def _warn_of_losses(race: Race, proposer: Proposer) -> None:
     if refusals := proposer.refusals:
         warn(f"{len(refusals)} draws made no solver, and were skipped. The first: {refusals[0]}")
-    if failed := [run for own in race.runs.values() for run in own.values() if run.failed]:
+    if failed := [run for run in race.records if run.failed]:
         warn(
-            f"{len(failed)} of the candidates' {race.spent} runs failed, and ranked last. "
+            f"{len(failed)} of the candidates' {len(race.records)} runs failed, and ranked last. "
             f"The first was {failed[0].solver!r} on {failed[0].problem!r}: {failed[0].error}"
         )
