@@ -52,9 +52,9 @@ class Quadratic:
             second: The other variable. No pair may be listed twice.
             coefficients: A row for each product, and a column for each function.
         """
-        halves = np.zeros_like(self.hessians)
-        halves[:, first, second] = coefficients.T
-        return attrs.evolve(self, hessians=self.hessians + halves + halves.transpose(0, 2, 1))
+        halves = self.hessians / 2
+        halves[:, first, second] += coefficients.T
+        return attrs.evolve(self, hessians=halves + halves.transpose(0, 2, 1))
 
     def __call__(self, points: Array) -> Array:
         """Return a row of values for each row of `points`."""

@@ -32,10 +32,12 @@ class RegressionModel(Model):
         first, second = self.products(count, size)
         terms = np.column_stack([np.ones(count), units, units[:, first] * units[:, second]])
 
-        ridge = Ridge(np.append(1 / HUGE, np.full(size + len(first), self.ridge)), len(level))
-        ridge.add(terms, values - level)
-        constant, slopes, bends = np.split(ridge.coefficients(terms.shape[1]), [1, 1 + size])
-        errors = ridge.errors(terms, values - level, [terms.shape[1]])[0]
+        penalties = np.append(1 / HUGE, np.full(size + len(first), self.ridge))
+        fit = Ridge.from_rows(terms, values - level, penalties)
+        constant, slopes, bends = np.split(
+            fit.coefficients(len(penalties), np.s_[:]), [1, 1 + size]
+        )
+        errors = fit.errors(len(penalties), values - level, float(np.finfo(float).eps))
         flat = np.zeros((len(level), size, size))
         plane = Quadratic(center, level + constant[0], slopes.T / spread, flat, errors)
         return plane.plus_products(first, second, bends / (spread[first] * spread[second])[:, None])

@@ -1,44 +1,63 @@
 """Ridge regression with leave-one-out errors."""
 
+from typing import Self
+
+import attrs
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cholesky, solve_triangular
 
 from hybridopt.support.types import Array
 
-_BLOCK = 16  # columns that LAPACK works on at once; it affects only the time
-_LEAST_FREEDOM = 1e-15  # keeps the error finite at a point that alone decides a coefficient
 
-
+@attrs.frozen(eq=False)
 class Ridge:
-    """A least-squares fit to which points can be added in several calls.
+    """A least-squares fit in which a penalty draws each coefficient to zero.
 
     One triangular factor gives the fit of all the terms, and the fit of any leading part of them.
 
-    Args:
-        penalties: For each term, the weight that draws its coefficient to zero. All are positive.
-        outputs: How many functions are fitted.
+    Attributes:
+        factor: The lower Cholesky factor of `terms.T @ terms`, with the penalties on its diagonal.
+        parts: The inverse of `factor` times `terms.T @ values`.
+        basis: The inverse of `factor` times the terms of the judged points, a column for each.
     """
 
-    def __init__(self, penalties: Array, outputs: int) -> None:
-        self._terms = len(penalties)
-        self._factor = np.diag(np.append(np.sqrt(penalties), np.zeros(outputs)))
+    factor: Array
+    parts: Array
+    basis: Array
 
-    def add(self, terms: Array, values: Array) -> None:
-        """Take in more points, each with a row of `terms` and a row of `values`."""
-        block = min(_BLOCK, len(self._factor))
-        self._factor = lapack.dtpqrt(0, block, self._factor, np.hstack([terms, values]))[0]
+    @classmethod
+    def from_rows(cls, terms: Array, values: Array, penalties: Array) -> Self:
+        """Fit a row of `terms` and of `values` for each point, and judge all the points.
 
-    def coefficients(self, count: int) -> Array:
-        """Return the fit of the first `count` terms, with a column for each function."""
-        rows = self._factor[:count]
-        coefficients: Array = lapack.dtrtrs(rows[:, :count], rows[:, self._terms :])[0]
-        return coefficients
+        This is accurate even with fewer points than terms.
+        """
+        columns, upper = np.linalg.qr(np.vstack([terms, np.diag(np.sqrt(penalties))]))
+        basis = columns[: len(terms)].T
+        return cls(upper.T, basis @ values, basis)
 
-    def errors(self, terms: Array, values: Array, counts: list[int]) -> Array:
-        """Return the leave-one-out errors at points that were added, for each count of terms."""
-        rows = self._factor[: max(counts)]
-        basis = lapack.dtrtrs(rows[:, : len(rows)], terms[:, : len(rows)].T, trans=1)[0].T
-        misses = [values - basis[:, :k] @ rows[:k, self._terms :] for k in counts]
-        freedom = 1 - np.square(basis).cumsum(axis=1).T[np.array(counts) - 1]
-        errors: Array = misses / np.maximum(freedom, _LEAST_FREEDOM)[:, :, None]
-        return errors
+    @classmethod
+    def from_sums(cls, gram: Array, moments: Array, penalties: Array, judged: Array) -> Self:
+        """Fit from `terms.T @ terms` and `terms.T @ values`, which are quick to extend.
+
+        `judged` holds the terms of those points whose `errors` are wanted.
+        """
+        factor = cholesky(gram + np.diag(penalties), lower=True, check_finite=False)
+        sides = np.hstack([judged.T, moments])
+        solved = solve_triangular(factor, sides, lower=True, check_finite=False)
+        return cls(factor, solved[:, len(judged) :], solved[:, : len(judged)])
+
+    def coefficients(self, count: int, column: int | slice) -> Array:
+        """Return the fit of the first `count` terms to some columns of the values."""
+        factor, parts = self.factor[:count, :count], self.parts[:count, column]
+        found: Array = solve_triangular(factor, parts, trans="T", lower=True, check_finite=False)
+        return found
+
+    def errors(self, count: int, values: Array, least_freedom: float) -> Array:
+        """Return the leave-one-out errors of that fit, given the `values` of the judged points.
+
+        One less a point's leverage is taken as at least `least_freedom`.
+        """
+        basis = self.basis[:count]
+        freedom = np.maximum(1 - np.square(basis).sum(axis=0), least_freedom)
+        errors: Array = (values.T - self.parts[:count].T @ basis) / freedom
+        return errors.T

@@ -134,7 +134,8 @@ class CMAES(EvolutionStrategy, LocalSearch):
 
     def rank(self, context: Context, samples: Population, overshoot: Array) -> Indices:
         """Order a generation, best first, given how far each sample lay beyond the faces."""
-        return demoted(context.order(samples), overshoot)
+        order = context.order(samples)
+        return order[demoted(np.arange(len(order)), overshoot[order])] if overshoot.any() else order
 
     def _jumps(self, context: Context, points: Array) -> Array:
         if (lattice := context.region.lattice) is None:

@@ -83,9 +83,7 @@ def projected(region: Polytope, wanted: Array) -> tuple[Array, Array]:
     return points, np.linalg.norm((wanted - points) / region.scale, axis=1)
 
 
-def demoted(order: Indices, overshoot: Array) -> Indices:
-    """Return `order` with each sample moved back by how far outside the region it lay."""
-    if not overshoot.any():
-        return order
-    further = np.searchsorted(np.sort(overshoot), overshoot)
-    return order[np.argsort(np.arange(len(order)) + _OVERSHOOT * further[order], kind="stable")]
+def demoted(scores: Array | Indices, overshoot: Array) -> Indices:
+    """Order samples by their scores, but move each back by how far outside the region it lay."""
+    ranks, further = (np.searchsorted(np.sort(each), each) for each in (scores, overshoot))
+    return np.argsort(ranks + _OVERSHOOT * further, kind="stable")

@@ -135,7 +135,7 @@ class Descent:
         contests = (central[:, None] < drawn) + 0.5 * (central[:, None] == drawn)
         self._wins += _PACE * (float(contests.mean()) - self._wins)
         self._levels += central.tolist()
-        return demoted(merits.argsort(kind="stable"), overshoot)
+        return demoted(merits, overshoot)
 
     def _update(self, latest: Generation, order: Indices, precise: bool) -> None:
         """Adapt the distribution. A precise fit's minimum leads, and the middle sample goes."""

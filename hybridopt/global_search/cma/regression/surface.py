@@ -1,6 +1,5 @@
 """Regressions on a run's recent points, of which the best predictor is used."""
 
-import copy
 import math
 
 import attrs
@@ -13,7 +12,9 @@ _MOST_TERMS = 300  # above which products of variables cost more time than they 
 _SURPLUS = 1.3  # points for each coefficient: fewer let a richer fit in sooner, but wilder
 _LONGEST = 1500  # points in the longest window: time against precision
 _MEMORY = 0.7  # of a fit's score, over a generation: a steadier choice against a quicker one
-_RIDGE = 1e-8  # keeps points that lie on a face from making a fit singular
+_LEAST_SUM = 1e-3  # of a term's squares, so that a term that is always 0 gets a ridge too
+_LEAST_FREEDOM = 1e-6  # bounds the error at a point that alone decides a coefficient
+_RIDGE = 1e-9  # relative; keeps points that lie on a face from making a fit singular
 _RARE = 0.1  # the ridge of a choice's value, which may have been tried once or never
 
 
@@ -75,7 +76,7 @@ class Regressions:
         misses = np.empty((newest, len(level)))
         for column, (window, kind) in enumerate(self._choose(errors)):
             count = self._counts[kind]
-            coefficients[:count, column] = fits[window].coefficients(count)[:, column]
+            coefficients[:count, column] = fits[window].coefficients(count, column)
             misses[:, column] = errors[window, kind, column]
         coefficients[0] += level
         return self._surface(coefficients, misses)
@@ -83,20 +84,24 @@ class Regressions:
     def _fit_all(self, terms: Array, values: Array, newest: int) -> tuple[list[Ridge], Array]:
         """Return the fit of each window, and its errors for each count of terms."""
         errors = np.full((len(self._windows), len(self._counts), values.shape[1], newest), np.nan)
-        affordable = self._counts[_SURPLUS * self._counts <= len(terms)][-1]
-        penalties = np.full(affordable, _RIDGE)
-        penalties[1 : 1 + self._indicators] = _RARE
-        fits, start = [Ridge(penalties, values.shape[1])], 0
+        gram = np.zeros((terms.shape[1], terms.shape[1]))
+        moments, start = np.zeros((terms.shape[1], values.shape[1])), 0
+        fits: list[Ridge] = []
         for window, end in enumerate(np.minimum(self._windows, len(terms))):
-            fits.append(fit := copy.copy(fits[-1]))
             if end == start:
                 errors[window] = errors[window - 1]
+                fits.append(fits[-1])
                 continue
-            fit.add(terms[start:end, :affordable], values[start:end])
-            counts, start = self._counts[_SURPLUS * self._counts <= end].tolist(), end
-            found = fit.errors(terms[:newest], values[:newest], counts)
-            errors[window, : len(counts)] = found.transpose(0, 2, 1)
-        return fits[1:], errors
+            gram += terms[start:end].T @ terms[start:end]
+            moments += terms[start:end].T @ values[start:end]
+            counts, start = self._counts[_SURPLUS * self._counts <= end], end
+            k = counts[-1]
+            penalties = _RIDGE * (gram.diagonal()[:k] + _LEAST_SUM)
+            penalties[1 : 1 + self._indicators] = _RARE
+            fits.append(Ridge.from_sums(gram[:k, :k], moments[:k], penalties, terms[:newest, :k]))
+            for kind, count in enumerate(counts):
+                errors[window, kind] = fits[-1].errors(count, values[:newest], _LEAST_FREEDOM).T
+        return fits, errors
 
     def _choose(self, errors: Array) -> list[tuple[int, int]]:
         """Return for each output the window and the terms that have lately predicted it best."""
@@ -114,6 +119,6 @@ class Regressions:
         level, effects, slopes, bowl, rest = np.split(
             coefficients, np.cumsum([1, self._indicators, size, 1])
         )
-        hessians = 2 * bowl[0][:, None, None] * np.eye(size) / size
+        hessians = 2 * (bowl[0][:, None, None] * np.eye(size) / size)
         round_bowl = Quadratic(np.zeros(size), level[0], slopes.T, hessians, errors)
         return Surface(round_bowl.plus_products(self._pairs[0], self._pairs[1], rest), effects)
