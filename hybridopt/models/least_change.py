@@ -68,7 +68,7 @@ class LeastChangeModel(Model):
     def fit(self, points: Array, values: Array) -> Quadratic:
         """Return quadratics that are exact at the point nearest to the origin, and best near it."""
         points, values = as_table(points, values)
-        nearest = np.linalg.norm(points, axis=1).argmin()
+        nearest = np.einsum("ij,ij->i", points, points).argmin()
         steps, changes = points - points[nearest], values - values[nearest]
         lengths = np.linalg.norm(steps, axis=1)
         prior = self._prior or _blank_prior(lengths, steps.shape[1], values.shape[1])

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from hybridopt.models.protocol import Model
-from hybridopt.toolkit import Array, Indices, predict
+from hybridopt.toolkit import Array, Indices, checked, predict
 
 _SPACING = 0.1  # of differences: closer follows a model's detail, wider its trend
 
@@ -37,6 +37,9 @@ class Quadratic:
         A fit that is not itself a `Quadratic` is differentiated by central differences.
         """
         fitted, origin = model.fit(points, values), np.zeros(points.shape[1])
+        if isinstance(fitted, cls) and not np.count_nonzero(fitted.center):
+            checked(model, "fit", fitted.gradients, (values.shape[1], len(origin)))
+            return fitted
         level = predict(model, fitted, origin[None], values.shape[1])[0]
         if isinstance(fitted, Quadratic):
             slopes = fitted.gradients - fitted.hessians @ fitted.center
