@@ -2,6 +2,9 @@
 
 import collections
 import contextlib
+import functools
+import math
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeAlias
@@ -34,7 +37,11 @@ def record_all(positions: Sequence[int], outcomes: Sequence[Outcome], record: Re
 
 
 class Caller(contextlib.AbstractContextManager["Caller"]):
-    """Evaluates points, here or in a pool. Use it in a `with` block, which ends its workers."""
+    """Evaluates points, here or in a pool. Use it in a `with` block, which ends its workers.
+
+    Attributes:
+        streams: The finite values that a pool gave at the latest point, for each of its processes.
+    """
 
     def __init__(
         self, problem: Problem, on_error: str, timeout: float | None, where: Parallelism = _SERIAL
@@ -43,7 +50,10 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
         self._evaluator = Evaluator(problem, skip_errors=skip)
         self._vectorized = problem.vectorized
         self._naming = problem._naming
-        self._pool = where.open(self._evaluator.outcome, timeout, rescue=skip, share=False)
+        signed = functools.partial(_signed, self._evaluator)
+        self._pool = where.open(signed, timeout, rescue=skip, share=False)
+        self.streams: dict[int, list[float]] = {}
+        self._latest = b""
 
     def evaluate(
         self,
@@ -75,23 +85,25 @@ class Caller(contextlib.AbstractContextManager["Caller"]):
         return outcomes[0]
 
     def _in_pool(self, jobs: dict[int, tuple[Array]], record: Recording, more: More) -> None:
-        errors: dict[int, Exception] = {}
-
         def done(position: int, answer: Any) -> None:
             if isinstance(answer, BrokenProcessPool | TimeoutError):
                 place = show(self._naming, jobs[position][0])
                 answer.add_note(f'At {place}. With on_error="skip" only it would fail.')
-                answer = failure(answer) if self._skip else answer
-            try:
-                if isinstance(answer, BaseException):
-                    raise answer
-                record(position, answer)
-            except Exception as error:
-                errors[position] = error
+                answer = (0, failure(answer)) if self._skip else answer
+            if isinstance(answer, BaseException):
+                raise answer
+            process, outcome = answer
+            record(position, outcome)
+            if (point := jobs[position][0].tobytes()) != self._latest:
+                self._latest, self.streams = point, {}
+            if math.isfinite(outcome[0]):
+                self.streams.setdefault(process, []).append(outcome[0])
 
-        self._pool.run(jobs, done, lambda: more() and not errors)
-        if errors:
-            raise errors[min(errors)]
+        self._pool.run_until_error(jobs, done, more)
 
     def __exit__(self, *details: object) -> None:
         self._pool.close()
+
+
+def _signed(evaluator: Evaluator, x: Array) -> tuple[int, Outcome]:
+    return os.getpid(), evaluator.outcome(x)

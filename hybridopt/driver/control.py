@@ -11,12 +11,12 @@ import numpy as np
 from hybridopt.driver.coverage import Coverage
 from hybridopt.driver.identity import forget_state, identify, recognise
 from hybridopt.driver.loop import RunLoop
-from hybridopt.driver.noise.copies import warn_of_repeats
+from hybridopt.driver.noise.copies import warn_of_equal_draws
 from hybridopt.driver.options import Options, Solver, default_budget
 from hybridopt.driver.replay import restore
 from hybridopt.driver.report import Progress, attach, result_of
 from hybridopt.driver.starts import warm_points
-from hybridopt.persistence.checkpoint import Checkpoint, RunSegment, records_of
+from hybridopt.persistence.checkpoint import Checkpoint, CheckpointError, RunSegment, records_of
 from hybridopt.persistence.recognition.probes import Call
 from hybridopt.records import Result, Status
 from hybridopt.statement import Problem
@@ -33,16 +33,15 @@ class Control(contextlib.AbstractContextManager["Control"]):
 
     Args:
         call: Evaluates a point, to check a checkpoint; `None` if the values are told.
-        processes: How many other processes evaluate; 0 if none, or if that is unknown.
     """
 
     def __init__(
-        self, solver: Solver, problem: Problem, options: Options, call: Call | None, processes: int
+        self, solver: Solver, problem: Problem, options: Options, call: Call | None
     ) -> None:
         self._deadline = time.monotonic() + (options.max_seconds or math.inf)
         self._ending: Status | None = None  # why, while a noisy run's point is still measured
         self.status = Status.RUNNING
-        self._options, self._processes = options, processes
+        self._options = options
         self._open_ended = options.max_evaluations is None and options.max_seconds is not None
         self._progress = Progress() if options.progress else None
         self._first_error: str | None = None
@@ -77,20 +76,36 @@ class Control(contextlib.AbstractContextManager["Control"]):
 
         if file is None:
             return new_loop([])
-        run = identify(solver, problem, options, seed, warm)
-        if file.run is not None:
-            run = recognise(file, run, problem, options, call)
-        outdated = run["release"] != (file.run or run).get("release")
-        loop, revised = restore(file, new_loop, until, options.resume == "replay", outdated)
-        if file.run is None:
-            file.write_run(run)
-        if revised:
-            file.write_segment(loop.segment, until)
-        if run != file.run:  # last, since the old description is what allows a new segment
-            file.write_run(run)
+        try:
+            run = identify(solver, problem, options, seed, warm)
+            if file.run is not None:
+                run = recognise(file, run, problem, options, call)
+            outdated = run["release"] != (file.run or run).get("release")
+            loop, revised = restore(file, new_loop, until, options.resume == "replay", outdated)
+            if file.run is None:
+                file.write_run(run)
+            if loop.segment == len(file.segments) and loop.queue.points:
+                self.save_asked(loop)
+            elif revised:
+                file.write_segment(loop.segment, until)
+            if run != file.run:  # last, since the old description is what allows a new segment
+                file.write_run(run)
+        except CheckpointError:
+            raise
+        except BaseException as error:  # The run so far is what the file holds.
+            with contextlib.suppress(Exception):
+                attach(error, result_of(new_loop(file.segments), _status_of(error), options.target))
+            raise
         loop.queue.save = lambda i, record: file.write_record(i - loop.segment_start, record)
         self._cleanup.callback(forget_state, file, solver)
         return loop
+
+    def save_asked(self, loop: RunLoop) -> None:
+        """Note in the checkpoint that the waiting points have been handed out."""
+        if self._checkpoint is not None:
+            queue, first = loop.queue, loop.queue.start - loop.segment_start
+            points = {first + each: queue.record_of(each) for each in queue.waiting()}
+            self._checkpoint.write_asked(loop.segment, loop.until, points)
 
     def step(self) -> bool:
         """See that the queue has points waiting, or else end the run and return false.
@@ -205,15 +220,18 @@ class Control(contextlib.AbstractContextManager["Control"]):
         end = self.result()
         _logger.info("%s Best of %d evaluations: %.10g.", end.message, end.nfev, end.fun)
         if self.log.problem.noisy:
-            warn_of_repeats(end, self._processes)
+            warn_of_equal_draws(end)
         cut_short = status in (Status.STOPPED, Status.ERROR, Status.INTERRUPTED)
         if not cut_short and not self.loop.segment_start:
             self._options.at_end(end)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is not None:
-            status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
             with contextlib.suppress(Exception):  # it would hide the cause
-                self.finish(status)
-            self.status = status
+                self.finish(_status_of(error))
+            self.status = _status_of(error)
             attach(error, self.result())
+
+
+def _status_of(error: BaseException) -> Status:
+    return Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED

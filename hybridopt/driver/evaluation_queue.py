@@ -117,19 +117,20 @@ class EvaluationQueue:
         arrived[position] = outcome  # first, so that `abandon` finds it if it cannot be saved
         if self.save is not None:
             log.check(outcome[1])
-            self.save(self.start + position, self._record_of(position, outcome))
+            self.save(self.start + position, self.record_of(position, outcome))
         while (position := log.count - self.start) in arrived:
             log.append(*self._entries[position], arrived[position], self.points[position])
             del arrived[position]
 
-    def _record_of(self, position: int, outcome: Outcome) -> Record:
+    def record_of(self, position: int, outcome: Outcome = (np.nan, None, None)) -> Record:
+        """Return `points[position]` with its stage, as a checkpoint holds it."""
         label = list(self.log.stage_codes)[self._entries[position][-1]]
         return Record(self.points[position], label, outcome)
 
     def abandon(self) -> None:
         """Give up the points that have no outcome, and log those that finished ahead of them."""
         unlogged, arrived = range(self.log.count - self.start, len(self.points)), self._arrived
-        records = [self._record_of(each, arrived[each]) for each in unlogged if each in arrived]
+        records = [self.record_of(each, arrived[each]) for each in unlogged if each in arrived]
         if self._cache is not None:
             self._cache.forget(len(unlogged))
         self.points, self._arrived, self.start = [], {}, self.log.count

@@ -54,6 +54,14 @@ def recognise(
             f"has {run['variables']}. Give a new path for a new run."
         )
     records = [record for each in file.segments for record in each.records.values()]
+    outdated = saved.get("release") != run["release"]
+    unspent = file.segments and len(records) < file.segments[-1].until
+    if outdated and call is None and unspent and not file.has_asks:
+        warn(
+            f"The release that wrote the checkpoint {file.path} did not save the points that it "
+            "asked for. Any that are not yet told are withdrawn, and ask may now return others. "
+            "Tell only values that were measured at the points which ask returns from now on."
+        )
     if options.resume == "force":
         return {**run, "forced": len(records)}
     if change := settings.changed_settings(saved.get("settings", {}), run["settings"]):
@@ -83,10 +91,10 @@ def recognise(
         _check_functions(file, run, problem, call, records[run["forced"] :])
     else:  # A later check is still to see any change.
         run.update({key: saved[key] for key in ("called", "code") if key in saved})
-    if saved.get("release") != run["release"]:
+    if outdated:
         warn(
             f"The checkpoint {file.path} is from another release of hybridopt, whose algorithms "
-            "may differ. Its values are kept."
+            f"may differ. Its values are kept.{'' if 'code' in saved else code.UNSEEN}"
         )
     if reset:
         warn(f"The checkpoint {file.path} is from another configuration: {reset}. Going on.")

@@ -27,7 +27,8 @@ def restore(
 
     Earlier segments are only loaded. The last is replayed: the search runs again and is given the
     saved values. If it asks for other points, a new segment takes over. `strict` forbids that,
-    unless the file is `outdated`, which means that another release wrote it.
+    unless the file is `outdated`, which means that another release wrote it. Either way, the points
+    that were asked for and not told are those that wait in the loop's queue.
     """
     *earlier, last = file.segments or [RunSegment(0)]
     count = len(records_of(file.segments))
@@ -38,7 +39,8 @@ def restore(
         )
     # With another budget or target, a noisy run would not make the saved draws of its own again.
     revised = attrs.evolve(last, until=until, revised_at=last.length, measure=False)
-    for segment in [last, revised] if until == last.until else [revised]:
+    fits = count + len(last.asked) <= until
+    for segment in [last, revised] if until == last.until else [revised] if fits else []:
         with contextlib.ExitStack() as cleanup:
             loop = cleanup.enter_context(contextlib.closing(new_loop(earlier)))
             if _replay(loop, segment):
@@ -58,12 +60,19 @@ def restore(
         tell = warn if outdated else _logger.warning
         tell(f"The checkpoint {file.path} {reason} Going on from its points.")
     _logger.info("Starting afresh from the %d evaluations in %s.", count, file.path)
-    return new_loop(file.segments), True
+    if not fits:
+        warn(
+            f"max_evaluations={until} leaves room for only the first {until - count} of the "
+            f"{len(last.asked)} points that were last asked for. Do not tell the others."
+        )
+    _insert(loop := new_loop(file.segments), [*last.asked.values()][: until - count])
+    return loop, True
 
 
 def _replay(loop: RunLoop, segment: RunSegment) -> bool:
     """Give the loop the segment's values, and say whether it asked for just those points."""
-    queue, noise, records = loop.queue, loop.noise, dict(segment.records)
+    queue, noise, records = loop.queue, loop.noise, segment.asked | segment.records
+    carried = segment.carried
     if noise is not None:
         noise.paused_until = loop.segment_start + segment.revised_at
         if segment.measure:
@@ -72,19 +81,27 @@ def _replay(loop: RunLoop, segment: RunSegment) -> bool:
         first = loop.log.count - loop.segment_start
         if not queue.complete:
             return False
-        if noise is not None and (draws := _saved_draws(records, first, segment.revised_at)):
-            points = [each.x for each in draws]
-            coded = loop.log.space.encode(np.array(points))
-            loop.insert(request_for(loop.log, coded, [each.stage for each in draws]))
-            queue.points = points  # Decoding might not give back the same bits.
+        if unasked := carried or (noise and _saved_draws(records, first, segment.revised_at)):
+            _insert(loop, unasked)
+            carried = []
         elif not loop.propose():
             return False
         for position, x in enumerate(queue.points):
             if (record := records.pop(first + position, None)) is not None:
                 if not np.array_equal(record.x, x):
                     return False
-                queue.record(position, record.outcome)
-    return True
+                if first + position not in segment.asked:
+                    queue.record(position, record.outcome)
+    return len(segment.asked) in (0, len(queue.waiting()))
+
+
+def _insert(loop: RunLoop, records: list[Record]) -> None:
+    """Queue saved points that the search does not ask for."""
+    if points := [each.x for each in records]:
+        coded = loop.log.space.encode(np.array(points))
+        loop.insert(request_for(loop.log, coded, [each.stage for each in records]))
+        if len(loop.queue.points) == len(points):  # unless resume="force" has turned a cache on
+            loop.queue.points = points  # Decoding might not give back the same bits.
 
 
 def _saved_draws(records: dict[int, Record], first: int, end: int) -> list[Record]:

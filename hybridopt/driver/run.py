@@ -8,7 +8,7 @@ import numpy as np
 from hybridopt.driver.caller import Caller, record_all
 from hybridopt.driver.control import Control
 from hybridopt.driver.evaluation import Evaluator
-from hybridopt.driver.noise.copies import warn_of_held_generator
+from hybridopt.driver.noise.copies import warn_of_held_generator, warn_of_repeats
 from hybridopt.driver.options import Options, Solver, check_problem, check_timeout
 from hybridopt.driver.pool import Parallelism
 from hybridopt.driver.report import IdleWarning
@@ -30,18 +30,19 @@ def minimize(
     where, timeout = Parallelism(workers, executor), check_timeout(timeout)
     if executor is not None and timeout is not None:
         raise ValueError("timeout cannot end what an executor is running. Use workers instead.")
-    size, apart = where.size(), where.remote or timeout is not None
     with Caller(problem, options.on_error, timeout, where) as caller:
-        if problem.noisy and apart:
+        if problem.noisy and (where.remote or timeout is not None):
             warn_of_held_generator(problem)
-        control = Control(solver, problem, options, caller.outcome, size if apart else 0)
-        queue, idleness = control.queue, IdleWarning(size, options.batch_size)
+        control = Control(solver, problem, options, caller.outcome)
+        queue, idleness = control.queue, IdleWarning(where.size(), options.batch_size)
         more = control.more if options.progress or options.max_seconds else lambda: True
         with control, caller:  # Even Ctrl-C while the workers end is to get the result.
             while control.step():
                 if idleness.watching:
                     idleness.note(len(queue.points))
                 caller.evaluate(queue.points, queue.waiting(), queue.record, more)
+            if problem.noisy:
+                warn_of_repeats(caller.streams.values())
     return control.result()
 
 
@@ -60,7 +61,7 @@ class Run:
     def __init__(self, solver: Solver, problem: Problem, options: Options) -> None:
         check_problem(problem, told=True)
         self._evaluator = Evaluator(problem, skip_errors=options.on_error == "skip")
-        self._control = Control(solver, problem, options, None, 0)
+        self._control = Control(solver, problem, options, None)
         self._asked = False
         self._close = weakref.finalize(self, self._control.finish, Status.STOPPED)
         with self._control:
@@ -80,9 +81,13 @@ class Run:
         """Return the next points to evaluate.
 
         The points are the rows of an array. With named variables, they are a list of dictionaries.
-        Until you call `tell`, `ask` returns the same points again.
+        Until you call `tell`, `ask` returns the same points again. With a checkpoint, that also
+        holds after a restart.
         """
         self._require_running("ask")
+        if not self._asked:
+            with self._control:
+                self._control.save_asked(self._control.loop)
         self._asked = True
         rows, naming = self._waiting_rows(), self._control.log.naming
         return rows if naming is None else [naming.values(x) for x in rows]

@@ -4,12 +4,16 @@
 {"format": "hybridopt checkpoint", "version": 1, "run": {...}}    what the file belongs to
 {"leg": 0, "until": 5000}                                         starts a segment, or revises it
 {"i": 0, "stage": "global", "x": [...], "fun": 1.5}               an evaluation of that segment
+{"leg": 0, "until": 5000, "asked": [{"i": 1, ...}]}               the points that are out from now
 {"run": {...}}                                                    replaces the header's "run"
 ```
 
 An evaluation may also have "constraints" and "error". A revision may also have "measure": true,
 where a noisy run was stopped and began to measure its point. Numbers that JSON lacks are the
 strings "nan", "inf" and "-inf". Readers ignore keys that they do not know.
+
+An asked point is written as an evaluation without "fun", and is out until that evaluation follows.
+A line with "asked" revises nothing. If it starts a segment, its points are that segment's first.
 """
 
 import codecs
@@ -18,7 +22,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -48,19 +52,23 @@ class RunSegment:
     Attributes:
         until: The count of evaluations at which it ends at the latest.
         records: Its evaluations by index. A parallel batch that was cut short leaves gaps.
+        asked: The points that were asked for and not yet told, by index. Their values are NaN.
+        carried: Its first batch, if an earlier segment had asked for that.
         revised_at: Its `length` when it was last revised.
         measure: Whether that revision began a measurement.
     """
 
     until: int
     records: dict[int, Record] = attrs.Factory(dict)
+    asked: dict[int, Record] = attrs.Factory(dict)
+    carried: list[Record] = attrs.Factory(list)
     revised_at: int = 0
     measure: bool = False
 
     @property
     def length(self) -> int:
-        """How many evaluations it has, the gaps included."""
-        return max(self.records, default=-1) + 1
+        """How many evaluations it has, the gaps and the asked points included."""
+        return max([-1, *self.records, *self.asked]) + 1
 
 
 def records_of(segments: list[RunSegment]) -> list[Record]:
@@ -74,12 +82,14 @@ class Checkpoint:
     Attributes:
         run: What the file belongs to; `None` if it is new.
         segments: What it held when it was opened.
+        has_asks: Whether any asked point was among that. Releases before 0.3 saved none.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = path = os.path.expanduser(path)
         self.run: dict[str, Any] | None = None
         self.segments: list[RunSegment] = []
+        self.has_asks = False
         self._intact = 0
         self._unfinished_line = False
         self._mended = False
@@ -110,14 +120,18 @@ class Checkpoint:
         self._write({**header, "run": run})
         self.run = run
 
-    def write_segment(self, number: int, until: int, **notes: bool) -> None:
+    def write_segment(self, number: int, until: int, **notes: object) -> None:
         """Start a segment, or revise the present one."""
         self._write({"leg": number, "until": until, **notes})
+
+    def write_asked(self, number: int, until: int, points: Mapping[int, Record]) -> None:
+        """Say which points of a segment are out, and start the segment if it is new."""
+        self.write_segment(number, until, asked=[_point(*each) for each in points.items()])
 
     def write_record(self, index: int, record: Record) -> None:
         """Save an evaluation of the present segment."""
         fun, values, error = record.outcome
-        entry = {"i": index, "stage": record.stage, "x": record.x.tolist(), "fun": _number(fun)}
+        entry = {**_point(index, record), "fun": _number(fun)}
         if values is not None:
             entry["constraints"] = [list(map(_number, each.tolist())) for each in values]
         if error is not None:
@@ -204,29 +218,42 @@ class Checkpoint:
         if "run" in entry or self.run is None:
             self.run = {**entry["run"], "seed": int(entry["run"]["seed"])}
         elif "leg" in entry:
+            asked = dict(self._record({**each, "fun": "nan"}) for each in entry.get("asked", ()))
             if entry["leg"] == len(self.segments):
-                self.segments.append(RunSegment(0))
+                self.segments.append(RunSegment(int(entry["until"]), carried=[*asked.values()]))
             if entry["leg"] != len(self.segments) - 1:
                 raise ValueError("a segment out of order")
             last = self.segments[-1]
-            last.until, last.revised_at = int(entry["until"]), last.length
-            last.measure = entry.get("measure") is True
+            if asked:
+                last.asked, self.has_asks = asked, True
+            else:
+                last.until, last.revised_at = int(entry["until"]), last.length
+                last.measure = entry.get("measure") is True
         else:
-            values, error = entry.get("constraints"), entry.get("error")
-            outcome = (
-                float(entry["fun"]),
-                None if values is None else [_array(each) for each in values],
-                None if error is None else str(error),
-            )
-            x = _array(entry["x"])
-            if self.run.get("variables") != len(x) or not np.isfinite(x).all():
-                raise ValueError("no point")
-            self.segments[-1].records[int(entry["i"])] = Record(x, str(entry["stage"]), outcome)
+            index, record = self._record(entry)
+            self.segments[-1].records[index] = record
+            self.segments[-1].asked.pop(index, None)
+
+    def _record(self, entry: dict[str, Any]) -> tuple[int, Record]:
+        values, error = entry.get("constraints"), entry.get("error")
+        outcome = (
+            float(entry["fun"]),
+            None if values is None else [_array(each) for each in values],
+            None if error is None else str(error),
+        )
+        x = _array(entry["x"])
+        if (self.run or {}).get("variables") != len(x) or not np.isfinite(x).all():
+            raise ValueError("no point")
+        return int(entry["i"]), Record(x, str(entry["stage"]), outcome)
 
     def _damaged(self, number: int) -> CheckpointError:
         return self.refusal(
             f"is damaged in line {number}. Mend it or, if an evaluation, delete it."
         )
+
+
+def _point(index: int, record: Record) -> dict[str, Any]:
+    return {"i": index, "stage": record.stage, "x": record.x.tolist()}
 
 
 def _number(value: float) -> float | str:

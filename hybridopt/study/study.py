@@ -133,7 +133,8 @@ class Study:
             verify: Whether to test the saved runs. The study then calls each problem at a few saved
                 points, and makes one run of each solver again. After an edit of your code, it
                 makes one run of each solver on each problem again, and replaces the runs that
-                cannot be tested. Settings and declared numbers are always compared.
+                cannot be tested. With False, those are accepted for the present code, also in
+                later calls. Settings and declared numbers are always compared.
         """
         with StudyExecution(self._problems, workers, executor) as execution:
             with self._opened(execution, directory, retry_failed, verify) as get:
@@ -161,17 +162,14 @@ class Study:
             "problem": {name: self._problem_info(name) for name in self._problems},
             "solver": {str(name): _solver_info(name, each) for name, each in self._solvers.items()},
         }
-        runs = []
+        execution.keep(infos, [])
         if store is not None:
-            review = Review(store, infos, self._keys(), execution if verify else None, self._task)
+            review = self._review(store, infos, execution, verify)
             runs = [r for r in review.kept() if not (retry_failed and (r.failed or r.skipped))]
+            execution.keep(infos := review.infos, self._traced(runs) if self._trace else runs)
             for message in review.explain(runs, self._unnamed):
                 execution.tell(message)
-            infos, runs = review.infos, self._traced(runs) if self._trace else runs
             review.commit()
-        for kind, named in infos.items():
-            execution.infos[kind] |= named
-        execution.runs |= {run._key: run for run in runs}
 
         def get(keys: list[Key], advance: Callable[[], object]) -> list[RunRecord]:
             def done(key: Key, run: RunRecord) -> None:
@@ -192,6 +190,15 @@ class Study:
             if changed and store is not None:
                 with contextlib.suppress(OSError):
                     store.declare({"solver": changed})
+
+    def _review(self, store: Store, infos: Any, execution: StudyExecution, verify: bool) -> Review:
+        try:
+            return Review(store, infos, self._keys(), execution if verify else None, self._task)
+        except KeyboardInterrupt:
+            unchecked = Review(store, infos, self._keys(), None, self._task)
+            execution.keep(unchecked.infos, unchecked.kept())
+            warn("The checks were interrupted. The exception's results hold unchecked saved runs.")
+            raise
 
     def _results(self, execution: StudyExecution, *, saved: bool) -> Results:
         results = Results(data := execution.data(self._keys()))

@@ -89,3 +89,16 @@ def test_an_answer_that_a_worker_has_sent_survives_ctrl_c(monkeypatch):
         patch.setattr(multiprocessing.connection, "wait", interrupted)
         CLOUD.minimize(box(np.linalg.norm), timeout=60)
     assert caught.value.result.nfev == 2
+
+
+def test_ctrl_c_during_the_checks_gives_the_saved_evaluations(tmp_path):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    keywords = {"max_evaluations": 24, "checkpoint": tmp_path / "run"}
+    first = CLOUD.minimize(box(), **keywords)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        CLOUD.minimize(box(interrupted), **keywords)
+    result = caught.value.result
+    assert (result.nfev, result.fun, result.status) == (24, first.fun, "interrupted")
+    assert_same(CLOUD.minimize(box(), **keywords), first)

@@ -10,7 +10,7 @@ import pytest
 
 import hybridopt as ho
 from hybridopt.driver import control
-from tests.driver.searches import CLOUD, Cloud, alone, assert_same, bowl, box
+from tests.driver.searches import CLOUD, TWO_STAGES, Cloud, alone, assert_same, bowl, box
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be checked")
 NOISE = np.random.default_rng(0).normal(0, 0.05, 500)
@@ -173,3 +173,63 @@ def test_another_releases_run_goes_on_if_it_cannot_be_replayed(tmp_path, monkeyp
     np.testing.assert_array_equal(result.history.x[:24], first.history.x)
     with warnings.catch_warnings(action="error"):
         assert_same(CLOUD.minimize(box(), **keywords), result)
+
+
+CHANGES = {
+    "budget": {"max_evaluations": 60},
+    "batch size": {"batch_size": 3, "resume": "continue"},
+    "target": {"target": 9.0, "resume": "continue"},
+    "seed": {"seed": 1, "resume": "force"},
+}
+
+
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+@pytest.mark.parametrize("problem", [PLAIN, NOISY], ids=["plain", "noisy"])
+@pytest.mark.filterwarnings("ignore:.*another configuration", "ignore:.*never ran")
+def test_asked_points_are_asked_for_again_whatever_has_changed(tmp_path, problem, change):
+    path, copy = tmp_path / "run", tmp_path / "copy"
+    keywords = {"max_evaluations": 22, "batch_size": 4, "seed": 0, "verify": False}
+    hybrid, changed = TWO_STAGES, {**keywords, **change, "checkpoint": copy}
+    with hybrid.start(problem, checkpoint=path, **keywords) as run:
+        while not run.done:
+            asked, count = run.ask(), run.result.nfev
+            copy.write_bytes(path.read_bytes())
+            for tell in False, True:
+                with hybrid.start(problem, **changed) as resumed:
+                    np.testing.assert_array_equal(resumed.ask(), asked)
+                    if tell:
+                        answer(resumed, problem.noisy, count)
+                        while not resumed.done:
+                            answer(resumed, problem.noisy, resumed.result.nfev)
+            np.testing.assert_array_equal(resumed.result.history.x[count:][: len(asked)], asked)
+            assert resumed.result.nfev <= changed["max_evaluations"]
+            with hybrid.start(problem, **changed | {"resume": "replay"}) as replayed:
+                np.testing.assert_array_equal(replayed.result.history.x, resumed.result.history.x)
+            answer(run, problem.noisy, count)
+
+
+def test_asked_points_that_a_smaller_budget_drops_are_named(tmp_path):
+    with CLOUD.start(PLAIN, checkpoint=tmp_path / "run") as run:
+        asked = run.ask()
+    with (
+        pytest.warns(UserWarning, match="only the first 5 of the 8 points"),
+        CLOUD.start(PLAIN, checkpoint=tmp_path / "run", max_evaluations=5) as run,
+    ):
+        np.testing.assert_array_equal(run.ask(), asked[:5])
+
+
+@pytest.mark.parametrize("saves_asks", [True, False])
+def test_only_a_release_that_saved_no_asks_withdraws_them(tmp_path, monkeypatch, saves_asks):
+    path = tmp_path / "run"
+    with CLOUD.start(PLAIN, checkpoint=path) as run:
+        answer(run, False, 0)
+        asked = run.ask()
+    header, *rest = map(json.loads, path.read_text().splitlines())
+    header["run"]["release"] = "0.0.1"
+    entries = [header, *(each for each in rest if saves_asks or "asked" not in each)]
+    path.write_text("".join(json.dumps(entry) + "\n" for entry in entries))
+    explore = Cloud.explore
+    monkeypatch.setattr(Cloud, "explore", lambda self, context: explore(Cloud(7), context))
+    with pytest.warns(UserWarning) as caught, CLOUD.start(PLAIN, checkpoint=path) as run:
+        assert np.array_equal(run.ask(), asked) == saves_asks
+    assert any("withdrawn" in str(each.message) for each in caught) != saves_asks

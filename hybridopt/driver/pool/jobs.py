@@ -33,6 +33,20 @@ class Pool:
             if more():
                 done(key, attempt(self._function, *arguments).value)
 
+    def run_until_error(self, jobs: Jobs, done: Done, more: More = lambda: True) -> None:
+        """Like `run`. If `done` raises, await what is running, and raise the first job's error."""
+        errors: dict[Any, Exception] = {}
+
+        def guarded(key: Any, answer: Any) -> None:
+            try:
+                done(key, answer)
+            except Exception as error:
+                errors[key] = error
+
+        self.run(jobs, guarded, lambda: more() and not errors)
+        if errors:
+            raise next(errors[key] for key in jobs if key in errors)
+
     def close(self) -> None:
         """End any processes that the pool started."""
 

@@ -21,6 +21,7 @@ Digests: TypeAlias = dict[str, str]
 """A digest of the text behind each name, such as "helpers" or "the problem's cost"."""
 
 UNKNOWN = ""  # the digest of a text that cannot be had, which matches no other
+UNSEEN = " Edits of your code from before this first resume cannot be seen."
 _LIBRARIES = (PACKAGE, sysconfig.get_path("stdlib") + os.sep)
 _CELLS = "_ih"  # IPython's list of the cells that it has run
 _DEFINITIONS = (types.FunctionType, type)
@@ -79,7 +80,9 @@ def change(then: Mapping[str, str], now: Mapping[str, str]) -> str | None:
     if unread := [name for name in then if now.get(name) == UNKNOWN]:
         return f"the code of {unread[0]} cannot be read, and may have changed"
     names = [name for name in then if now.get(name) != then[name]]
-    return f"the code of {' and '.join(names[:3])} has changed" if names else None
+    if modules := [name for name in names if " " not in name]:
+        return f"the code of {' and '.join(modules[:3])} has changed"
+    return f"the code of {names[0]}, or other code in its file, has changed" if names else None
 
 
 def _of_values(owner: str, values: Iterable[Any]) -> Digests:

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hybridopt.records.log import Outcome
-from hybridopt.statement import Choice, Problem
+from hybridopt.statement import Choice, Discrete, Problem
 from hybridopt.statement.naming import show
 from hybridopt.support.types import Array
 
@@ -16,7 +16,7 @@ _OF_LARGEST = 1e-14  # where terms cancel: of the function's largest value at an
 _OF_TOLERANCE = 1e-7  # likewise, for a constraint that is near zero at all of them
 _SINGLE_PRECISION = 1e-5  # whose last digits depend on the size of a vectorised batch
 _BEYOND_NOISE = 1e6  # times the gap between two draws, which a third exceeds once in as many
-_MOST_FOR_CHOICES = 50  # further points: more see more values of a Choice, and each costs a call
+_MOST_FOR_CHOICES = 50  # further points: more see more listed values, and each costs a call
 
 Call: TypeAlias = Callable[[Array], Outcome]
 Probe: TypeAlias = tuple[Array, Array]
@@ -43,7 +43,7 @@ def pick(problem: Problem, points: Array, funs: Array, best: int) -> list[int]:
     """Return the positions of the best point, one of middling value, and the farthest from both.
 
     The best alone would not do: at a minimum of zero, no weight of a term shows. Further points
-    follow, until each value that a `Choice` has in `points` is at one of them.
+    follow, until each value that a `Choice` or a `Discrete` has in `points` is at one of them.
     """
     middling = int(np.argsort(funs, kind="stable")[len(funs) // 2])
     spans = np.ptp(points, axis=0)
@@ -51,11 +51,16 @@ def pick(problem: Problem, points: Array, funs: Array, best: int) -> list[int]:
     apart = [(np.abs(points - points[each]) / spans).sum(axis=1) for each in (best, middling)]
     chosen = list(dict.fromkeys([best, middling, int(np.minimum(*apart).argmax())]))
     kinds = problem._naming.kinds if problem._naming else ()
-    choices = points[:, [i for i, kind in enumerate(kinds) if isinstance(kind, Choice)]]
+    listed = [i for i, kind in enumerate(kinds) if isinstance(kind, Choice | Discrete)]
+    # A long catalogue must not crowd out the values of a Choice.
+    choices, weights = (
+        points[:, listed],
+        [len(kinds) if isinstance(kinds[i], Choice) else 1 for i in listed],
+    )
     unseen = (choices[:, None] != choices[chosen]).all(axis=1)
     for _ in range(_MOST_FOR_CHOICES):
         if unseen.any():
-            chosen.append(int(unseen.sum(axis=1).argmax()))
+            chosen.append(int((unseen @ weights).argmax()))
             unseen &= choices != choices[chosen[-1]]
     return chosen
 

@@ -63,7 +63,7 @@ class MeanRanks:
         if np.ptp(self._ranks) == 0:
             finding = "The solvers tie on every problem."
         elif self.p_value is None:
-            finding = f"Friedman's test needs at least {_FEWEST_PROBLEMS} problems."
+            finding = f"{self.test.capitalize()} needs at least {_FEWEST_PROBLEMS} problems."
         method = (
             "On each problem the solvers are ranked, 1 being best, by the mean rank of their runs; "
             f"this is the mean over {count(self.size, 'problem')}. {finding}"

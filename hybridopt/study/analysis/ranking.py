@@ -67,7 +67,7 @@ class Ranking:
                 "Runs that reach the target rank first, by the evaluations that they needed; "
                 "other feasible runs follow, by final value"
             )
-        note += f", with ties within {self.floor:g}"
+        note += f", with ties within {self.floor:g} of the best in each group"
         if self.by == "value" and data.stopped:
             note += " and below the target at which runs were stopped"
         if data.infeasible or data.failed:

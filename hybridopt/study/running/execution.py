@@ -46,6 +46,12 @@ class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
         """Make these the solvers that jobs name."""
         self._solvers = {k: Parcel(v, f"The solver {k!r}") for k, v in solvers.items()}
 
+    def keep(self, infos: Mapping[str, Mapping[str, Any]], runs: Iterable[RunRecord]) -> None:
+        """Take up problems and solvers, and saved runs of them."""
+        for kind, named in infos.items():
+            self.infos[kind] |= named
+        self.runs |= {run._key: run for run in runs}
+
     def data(self, keys: Iterable[Key]) -> Data:
         """Return some of the runs."""
         return Data(self.infos["problem"], self.infos["solver"], (self.runs[key] for key in keys))
@@ -68,7 +74,7 @@ class StudyExecution(contextlib.AbstractContextManager["StudyExecution"]):
             else:
                 done(key, job.failure(f"Its worker died or could not start it. {answer}"))
 
-        self._pool.run({k: self._arguments(job) for k, job in jobs.items()}, finished, lambda: True)
+        self._pool.run_until_error({k: self._arguments(job) for k, job in jobs.items()}, finished)
         if again:
             self.run(again, done)
 

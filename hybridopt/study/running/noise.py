@@ -72,11 +72,14 @@ def measure(
     return found, counts[falls], values[falls]
 
 
+def without_noise(problem: Problem) -> Problem:
+    """Return the problem with `noise_free` as its only function."""
+    plain = {"constraints": (), "simulation": None, "vectorized": False, "noisy": False}
+    return altered(problem, objective=problem.noise_free, **plain)
+
+
 def _noise_free(problem: Problem, points: list[Array]) -> Array:
-    plain = altered(
-        problem, objective=problem.noise_free, constraints=(), simulation=None, vectorized=False
-    )
-    return np.array([outcome[0] for outcome in map(Evaluator(plain).outcome, points)])
+    return np.array([each[0] for each in map(Evaluator(without_noise(problem)).outcome, points)])
 
 
 def _recommended(problem: Problem, history: History) -> tuple[Indices, list[Array]]:

@@ -27,7 +27,7 @@ _NOISY = "their values are noisy"
 _UNREPEATABLE = "a seed does not repeat them"
 _ELSEWHERE = "they were made with other versions of the packages, or on another processor"
 _VOUCHED = "verify is False, although the code has changed"
-_TO_KEEP = "If the edit does not affect them, stop this call and pass verify=False to keep them"
+_TO_KEEP = "If the edit does not affect them, stop this call and pass verify=False once"
 
 
 class _Finding(NamedTuple):
@@ -96,10 +96,13 @@ class Review:
         return [run for run in kept if run._key in self._wanted and self._holds(run)]
 
     def commit(self) -> None:
-        """Make today's versions the folder's current ones, and note the code that was checked."""
-        self._store.declare(self.infos)
-        for pair in self._pairs() if self._execution is not None else ():
-            self._store.save_code(pair, self._code(pair, self._store.code(pair) or ()))
+        """Make today's versions the folder's current ones. Note the code as checked or accepted."""
+        store, unchecked = self._store, self._execution is None
+        store.declare(self.infos)
+        # The runs of other solvers count too, since an edit replaces all of a noisy problem's.
+        every = (pair for p in self._versions("problem") for pair in store.pairs["problem", p])
+        for pair in [e for e in every if self._edit(e, "problem")] if unchecked else self._pairs():
+            store.save_code(pair, self._code(pair, store.code(pair) or ()), accepted=unchecked)
 
     def save(self, run: RunRecord) -> None:
         """Save a new run."""
@@ -134,15 +137,17 @@ class Review:
         for reason, number in Counter(filter(None, map(self._outdated, old))).items():
             lines.append(f"{number} in which evaluations failed {reason}.")
         if lines:
-            head = f"Saved runs in {self._store.directory} no longer hold. Making again:"
+            head = f"Saved runs in {self._store.directory} no longer hold. "
+            head += "Each line below begins with a number of runs. Making again:"
             yield "\n- ".join([head, *lines])
         for doubt, names in doubts.items():
             yield f"The saved runs of {listing(names)} are kept unchecked, as {doubt}. {_ANEW}"
         if others := {run.versions.get("hybridopt") for run in kept} - {settings.release()}:
+            first = any(self._store.code(pair) is None for pair in self._pairs())
             yield (
                 f"Some saved runs were made by an earlier or later release of hybridopt "
                 f"({', '.join(sorted(map(str, others)))}), whose algorithms or defaults may "
-                "differ. For runs of one release, use a new directory."
+                f"differ.{code.UNSEEN * first} For runs of one release, use a new directory."
             )
 
     def _choose(self, kind: str, name: str) -> _Steps[_Match]:
@@ -187,11 +192,12 @@ class Review:
         for lineage, runs in _lineages("problem", saved):
             (verdict,) = yield {(problem, lineage): sameness.probing(runs, timeout)}
             if verdict.noisy:
-                edits = (self._edit(e, "problem") for e in self._store.pairs["problem", problem])
-                return _untestable(next(filter(None, edits), None), _NOISY)
+                return self._untestable("problem", self._store.pairs["problem", problem], _NOISY)
             if verdict.change:
                 return _Finding(verdict.change)
             finding = _Finding(lineage=lineage or finding.lineage)
+        if finding.tested and self._today["problem"][problem[0]].noise_free:  # all that was probed
+            return self._untestable("problem", self._store.pairs["problem", problem], _NOISY)
         for run in [run for run in saved if "failed_at" in run.checks and self._holds(run)][:1]:
             test = functools.partial(probes.retry, np.array(run.checks["failed_at"]))
             timeout = timeout or (math.inf if run.checks["apart"] else None)
@@ -215,30 +221,38 @@ class Review:
             answers = yield {(task, 1): task for task in tests}
             for old, new in zip(tests.values(), answers, strict=True):
                 if not sameness.same_course(old, new):
-                    problem, edit = problems[old.problem], edits[old.problem]
-                    if (finding := (yield from self._diagnose(problem, old, new, edit))).change:
+                    pair = problems[old.problem], solver
+                    if (finding := (yield from self._diagnose(pair, old, new))).change:
                         return finding
             finding = _Finding(lineage=lineage or finding.lineage, doubt=finding.doubt)
         return finding
 
-    def _diagnose(
-        self, problem: Version, old: RunRecord, new: RunRecord, edit: str | None
-    ) -> _Steps[_Finding]:
+    def _diagnose(self, pair: Pair, old: RunRecord, new: RunRecord) -> _Steps[_Finding]:
         """Find out why a run took another course. If the problem is the cause, refute it."""
+        problem, edit = pair[0], self._edit(pair, "solver")
         done = [run for run in self._store.runs_of("problem", problem) if not run.failed]
         (verdict,) = yield {problem: sameness.probing(done, self._rules.timeout, every=True)}
         if verdict.change:
             return self._refuted.setdefault(problem, _Finding(verdict.change))
         users = bool(self._today["solver"][old.solver].facts["code"])
         if old.versions != versions():
-            return _untestable(edit if users else None, _ELSEWHERE)
+            return self._untestable("solver", [pair] if users else [], _ELSEWHERE)
         if not sameness.same_course(new, *(yield {(task := self._repeat(old), 2): task})):
-            return _untestable(edit, _UNREPEATABLE)
+            return self._untestable("solver", [pair], _UNREPEATABLE)
         how = f"now fails ({new.error})" if new.failed else "now takes another course"
         run = f"run of {old.solver!r} on {old.problem!r} with seed {old.seed} {how}"
         if edit and not users:
             return self._refuted.setdefault(problem, _Finding(f"{edit}, and the {run}"))
-        return _Finding(f"the {run}, so the solver has changed, or that problem has on its way")
+        cause = "the solver has changed, or the problem has changed at a point of that run"
+        return _Finding(f"the {run}, so {cause}")
+
+    def _untestable(self, kind: str, pairs: list[Pair], doubt: str) -> _Finding:
+        """Keep runs that no test can confirm, unless there is an edit that nobody has accepted."""
+        edits = (self._edit(e, kind) and self._edit(e, kind, accepted=True) for e in pairs)
+        edit = next(filter(None, edits), None)
+        return _Finding(
+            edit and f"{edit}, and no test is possible, as {doubt}. {_TO_KEEP}", None, doubt
+        )
 
     def _repeat(self, run: RunRecord) -> Task:
         task = self._task(*run._key)
@@ -261,9 +275,12 @@ class Review:
                 self._execution.run(new, self._answers.__setitem__)
         return {name: matches[name] for name in checks}
 
-    def _edit(self, pair: Pair, kind: str) -> str | None:
-        """Say how the user's code has changed since a pair's runs were made or last checked."""
-        if (then := self._store.code(pair)) is None:
+    def _edit(self, pair: Pair, kind: str, *, accepted: bool = False) -> str | None:
+        """Say how the user's code has changed since a pair's runs were checked, or `accepted`."""
+        then = self._store.code(pair)
+        if accepted and (later := self._store.code(pair, accepted=True)) is not None:
+            then = (then or {}) | later
+        if then is None:
             # Earlier releases saved none. Their runs are trusted, unless they were superseded.
             name, key = pair[kind == "solver"]
             releases = {run.versions.get("hybridopt") for run in self._store.runs(*pair)}
@@ -303,13 +320,6 @@ class Review:
 
     def _holds(self, run: RunRecord) -> bool:
         return self._outdated(run) is None
-
-
-def _untestable(edit: str | None, doubt: str) -> _Finding:
-    """Keep runs that no test can confirm, unless the user's code has changed."""
-    return _Finding(
-        edit and f"{edit}, and no test is possible, as {doubt}. {_TO_KEEP}", None, doubt
-    )
 
 
 def _lineages(kind: str, runs: Iterable[RunRecord]) -> Iterable[tuple[str, list[RunRecord]]]:

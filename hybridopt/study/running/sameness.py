@@ -8,9 +8,11 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from hybridopt.driver.evaluation import Evaluator
 from hybridopt.persistence.recognition import probes, settings
 from hybridopt.records.log import Outcome, log_of
 from hybridopt.statement import Problem
+from hybridopt.study.running.noise import without_noise
 from hybridopt.study.running.record import LiveProblem, ProblemInfo, RunRecord, SolverInfo
 from hybridopt.study.running.task import Check
 from hybridopt.support.notices import warn
@@ -38,7 +40,8 @@ def same_course(old: RunRecord, new: RunRecord) -> bool:
 def probing(runs: Sequence[RunRecord], timeout: float | None, *, every: bool = False) -> Check:
     """Return the check of a problem at a few points of these runs, or at all that they saved."""
     whole = all("probes" in run.checks for run in runs)
-    test = functools.partial(_compare, list(_saved(runs, whole).values()), whole, every)
+    exact = [e for r in runs for e in [(r.x, [r.fun]), *r.checks.get("noise_free", ())]]
+    test = functools.partial(_compare, list(_saved(runs, whole).values()), exact, whole, every)
     return Check(runs[0].problem, test, timeout)
 
 
@@ -53,16 +56,25 @@ def _saved(runs: Sequence[RunRecord], whole: bool) -> dict[bytes, probes.Probe]:
 
 
 def _compare(
-    saved: list[probes.Probe], whole: bool, every: bool, problem: Problem, call: probes.Call
+    saved: list[probes.Probe],
+    exact: list[Any],
+    whole: bool,
+    every: bool,
+    problem: Problem,
+    call: probes.Call,
 ) -> probes.Verdict:
     def with_violation(x: Array) -> Outcome:
         fun, _, error = outcome = call(x)
         return fun, [log_of(problem, [(x, outcome)]).violation[:1]], error
 
+    check = call if whole else with_violation
+    if problem.noise_free is not None:  # Only its values are `exact`, and can be compared.
+        problem, saved = without_noise(problem), [(np.array(x), np.array(v)) for x, v in exact]
+        check = Evaluator(problem, skip_errors=True).outcome
     if not every:
         points, funs = np.array([x for x, _ in saved]), np.array([v[0] for _, v in saved])
         saved = [saved[each] for each in probes.pick(problem, points, funs, 0)]
-    return probes.compare(problem, saved, call if whole else with_violation)
+    return probes.compare(problem, saved, check)
 
 
 def check_mergeable(

@@ -3,7 +3,8 @@
 A problem or a solver that has changed gets a new `key`. Each pair of keys has a folder with a
 file for each seed, so superseded runs stay, and are found again if the change is undone. Folders
 are known by what their files say, not by their names. `code/` has a file for each pair, with
-digests of the user's code that last made or checked its runs.
+digests of the user's code that last made or checked its runs. A second file, `accepted-*.json`,
+has those of the code that the user last ran unchecked after an edit.
 
 Format 2 lacks `code/`, "plan" and "unused" in runs, and "paths" in solvers. Format 1 also lacks
 "earlier" in the index, "facts" in problems and solvers, and "courses", "checks" and "traces".
@@ -62,7 +63,7 @@ class Store:
             raise NotADirectoryError(f"A study is saved in a folder, but {directory} is a file.")
         self._read_index()
         self._folders: dict[Pair, Path] = {}
-        self._code: dict[Pair, dict[str, str]] = {}
+        self._code: dict[str, dict[str, str]] = {}
         self._runs: dict[Path, list[RunRecord]] = {}
         self.pairs: dict[tuple[str, Version], list[Pair]] = defaultdict(list)
         self._found: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
@@ -116,19 +117,18 @@ class Store:
         folder = self._folders.get(pair, self.directory / "runs" / digest(pair))
         _write(folder / f"{run.seed}.json", {"problem": problem, "solver": solver, "run": run})
 
-    def code(self, pair: Pair) -> dict[str, str] | None:
-        """Return the digests of the code for which a pair's runs hold, if those were saved."""
-        if pair not in self._code:
+    def code(self, pair: Pair, *, accepted: bool = False) -> dict[str, str] | None:
+        """Return the saved digests of the code for which a pair's runs hold, or were `accepted`."""
+        if (name := _code_file(pair, accepted)) not in self._code:
             with contextlib.suppress(FileNotFoundError, *_DAMAGE):
-                path = self.directory / "code" / f"{digest(pair)}.json"
-                self._code[pair] = dict(_read(path)["code"])
-        return self._code.get(pair)
+                self._code[name] = dict(_read(self.directory / name)["code"])
+        return self._code.get(name)
 
-    def save_code(self, pair: Pair, digests: dict[str, str]) -> None:
-        """Say for which code a pair's runs hold."""
-        if digests != self.code(pair):
-            _write(self.directory / "code" / f"{digest(pair)}.json", {"code": digests})
-            self._code[pair] = digests
+    def save_code(self, pair: Pair, digests: dict[str, str], *, accepted: bool = False) -> None:
+        """Say for which code a pair's runs hold, or are `accepted` where no test is possible."""
+        if digests != self.code(pair, accepted=accepted):
+            _write(self.directory / (name := _code_file(pair, accepted)), {"code": digests})
+            self._code[name] = digests
 
     def _indexed(self, kind: str, name: str) -> list[Any]:
         return [*filter(None, [self.current[kind].get(name)]), *self._earlier[kind].get(name, ())]
@@ -159,6 +159,10 @@ class Store:
                 for kind, version, info in zip(_KINDS, pair, first, strict=False):
                     self.pairs[kind, version].append(pair)
                     self._found[kind, version[0]].setdefault(version[1], info)
+
+
+def _code_file(pair: Pair, accepted: bool) -> str:
+    return f"code/{'accepted-' * accepted}{digest(pair)}.json"
 
 
 def _contents(folder: Path, report: bool) -> Iterator[tuple[ProblemInfo, SolverInfo, RunRecord]]:

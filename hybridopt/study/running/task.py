@@ -28,7 +28,7 @@ from hybridopt.records.history import history_of
 from hybridopt.statement import Problem
 from hybridopt.study.designs import describe
 from hybridopt.study.peers.tolerances import as_judged
-from hybridopt.study.running.noise import FIRST_DRAWS, measure, returned_point
+from hybridopt.study.running.noise import FIRST_DRAWS, measure, returned_point, without_noise
 from hybridopt.study.running.record import RunRecord
 from hybridopt.support.arrays import read_only
 from hybridopt.support.frozen import altered
@@ -138,9 +138,15 @@ class Task:
             found, at, to = measure(problem, history, x, self.draws, caller)
         if not (found.draws and math.isfinite(found.fun)):
             return self.failure("The solver's point gave no finite value afresh.", len(history))
+        checks = dict(record.checks)
+        if problem.noise_free is not None:
+            points = np.array([point for point, _ in checks["probes"]])
+            exact = zip(points, _evaluated(without_noise(problem), None, points), strict=True)
+            checks["noise_free"] = [[p.tolist(), v.tolist()] for p, v in exact if np.isfinite(v[0])]
         uncredited = {"improvements": 0, "decrease": 0.0}
         return attrs.evolve(
             record,
+            checks=checks,
             x=x,
             fun=found.fun,
             standard_error=found.standard_error,

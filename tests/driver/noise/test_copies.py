@@ -1,5 +1,7 @@
+import itertools
 import pickle
 import random
+import types
 import warnings
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
@@ -7,7 +9,7 @@ import cloudpickle
 import numpy as np
 import pytest
 
-import hybridopt as ho
+from hybridopt.driver import caller
 from hybridopt.driver.noise.copies import warn_of_repeats
 from tests.driver.searches import CLOUD, box
 
@@ -58,10 +60,40 @@ def test_a_standard_error_of_zero_always_warns():
             run.tell([1.0] * len(run.ask()))
 
 
-def test_workers_that_repeat_one_anothers_draws_are_noticed():
-    draws = iter(np.random.default_rng(0).normal(size=200).repeat(2))
-    problem = ho.Problem(lambda x: next(draws), [(0, 1)], noisy=True)
+@pytest.mark.parametrize("lag", [0, 3, 7])
+def test_workers_that_repeat_one_anothers_draws_are_noticed(monkeypatch, lag):
+    """Two processes take turns, and one is `lag` draws further on in the same stream."""
+    stream, calls = np.random.default_rng(0).normal(size=200), itertools.count()
+
+    def objective(x):
+        place, process = divmod(next(calls), 2)
+        return stream[place + lag * process]
+
+    class Alternating(Executor):
+        def submit(self, function, *arguments):
+            (future := Future()).set_result(function(*arguments))
+            return future
+
+    monkeypatch.setattr(caller, "os", types.SimpleNamespace(getpid=lambda: next(turns)))
+    turns = itertools.cycle([1, 2])
     with pytest.warns(UserWarning, match=f"each worker has a copy.*{CURE}"):
-        warn_of_repeats(CLOUD.minimize(problem, max_evaluations=200, seed=0), 2)
+        CLOUD.minimize(box(objective, noisy=True), executor=Alternating(), max_evaluations=200)
+
+
+@pytest.mark.parametrize("processes", [1, 2, 8])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.integers(2, size=40),
+        lambda rng: rng.choice(rng.normal(size=6), 40),
+        lambda rng: rng.poisson(100, 40) + 0.123,
+        lambda rng: rng.normal(size=40).round(3),
+        lambda rng: rng.normal(size=40).clip(-1.5, 1.5),
+    ],
+    ids=["coin", "scenarios", "counts", "rounded", "clipped"],
+)
+def test_values_that_repeat_by_chance_draw_no_warning(draw, processes):
+    rng = np.random.default_rng(0)
     with warnings.catch_warnings(action="error"):
-        warn_of_repeats(CLOUD.minimize(holding(np.random.default_rng(0)), **KEYWORDS), 2)
+        for _ in range(20):
+            warn_of_repeats(draw(rng).reshape(processes, -1).tolist())

@@ -34,12 +34,12 @@ def cost(x):
     CALLS.append(x)
     return x[0]
 
-def study(**keywords):
+def study(seeds=3, **keywords):
     problems = [ho.Problem(cost, [(0, 1)], name=name, **keywords) for name in ("short", "long")]
     mine = {"mine": ho.Hybrid(global_search=Mine(), local_search=None)}
     budget = {"short": 30, "long": 60}
     return ho.study.Study(
-        problems, mine, seeds=range(3), max_evaluations=lambda p: budget[p.name], draws=2
+        problems, mine, seeds=range(seeds), max_evaluations=lambda p: budget[p.name], draws=2
     )
 """
 FILES = {"my_script": SCRIPT, "my_constants": "C = 1", "my_helper": "def late(): return 1"}
@@ -136,6 +136,27 @@ def test_noisy_runs_are_made_again_after_an_edit_unless_the_advice_is_followed(l
     with warnings.catch_warnings(action="ignore"):
         kept = load(*edit).study(noisy=True).run(directory="saved", verify=False)
     assert seconds(kept) == seconds(old)
+
+
+@pytest.mark.filterwarnings("ignore:The saved runs")
+def test_verify_false_accepts_an_edit_for_good_but_not_the_next(load):
+    def run(comment, seeds, **keywords):
+        study = load("C = 1", f"C = 1  # {comment}").study(seeds, noisy=True)
+        return seconds(study.run(directory="saved", **keywords))
+
+    old = run("first", 1)
+    accepted = run("second", 2, verify=False)
+    assert accepted[::2] == old and run("second", 2) == run("second", 2) == accepted
+    with pytest.warns(UserWarning, match="the code of my_constants has"):
+        assert not set(run("third", 2)) & set(accepted)
+
+
+def test_runs_that_can_be_tested_still_are_after_verify_false(load):
+    old = load().study().run(directory="saved")
+    edit = "C = 1", "C = 2"
+    assert seconds(load(*edit).study().run(directory="saved", verify=False)) == seconds(old)
+    with pytest.warns(UserWarning, match="6 of the solver 'mine'"):
+        load(*edit).study().run(directory="saved")
 
 
 def test_runs_whose_code_is_not_on_record_are_tested(load):

@@ -60,8 +60,9 @@ def test_a_repr_is_compared_in_the_settings_that_both_show():
 
 
 @pytest.mark.parametrize(("values", "points"), [(6, 6), (200, 53)])
-def test_the_probes_cover_every_choice_up_to_a_limit(values, points):
-    variables = {"t": ho.Real(0, 1), "kinds": ho.Choice(range(values), size=2)}
+@pytest.mark.parametrize("kind", [ho.Choice, ho.Discrete])
+def test_the_probes_cover_every_listed_value_up_to_a_limit(kind, values, points):
+    variables = {"t": ho.Real(0, 1), "kinds": kind(range(values), size=2)}
     rng = np.random.default_rng(0)
     x = np.column_stack([rng.random(400), *[np.arange(400) % values] * 2])
     chosen = probes.pick(ho.Problem(len, variables=variables), x, x[:, 0], 7)

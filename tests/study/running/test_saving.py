@@ -185,7 +185,7 @@ def test_once_a_run_of_the_first_format_is_adopted_an_edit_is_seen(tmp_path):
     edited_walk.__name__ = "walk"
     edited_walk.__qualname__ = "walk"
     edited = study(solvers={"walk": edited_walk}, seeds=[0])
-    with pytest.warns(UserWarning, match="the code of the solver's walk has changed"):
+    with pytest.warns(UserWarning, match="the solver's walk, or other code in its file, has"):
         new = edited.run(directory=folder)
     assert seconds(old) != seconds(new) == seconds(edited.run(directory=folder))
 
@@ -428,3 +428,48 @@ def test_a_run_saves_its_plan_and_its_unused_parts(tmp_path):
         ho.Problem(square, [(0, 1)]), max_evaluations=3
     )
     assert list(mine.unused) == ["global_search"] and not (other.plan or other.unused)
+
+
+def test_ctrl_c_during_the_checks_gives_the_saved_runs_as_unchecked(tmp_path):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    first = study().run(directory=tmp_path)
+    with pytest.warns(UserWarning, match="unchecked"), pytest.raises(KeyboardInterrupt) as caught:
+        study(interrupted).run(directory=tmp_path)
+    assert seconds(caught.value.results) == seconds(first)
+
+
+def test_after_a_full_disk_the_runs_under_way_are_awaited(tmp_path, monkeypatch):
+    started, full = threading.Barrier(3), threading.Event()
+
+    def solver(problem, max_evaluations, seed):
+        started.wait(30)
+        assert seed == 0 or full.wait(30)
+        problem.objective([seed / 10])
+
+    def save(*arguments):
+        full.set()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("hybridopt.study.running.store.Store.save", save)
+    with ThreadPoolExecutor(3) as threads, pytest.raises(OSError, match="No space") as caught:
+        study(solvers={"s": solver}, seeds=range(3)).run(directory=tmp_path, executor=threads)
+    assert [run.x[0] for run in caught.value.results.runs] == [0, 0.1, 0.2]
+
+
+@pytest.mark.filterwarnings("ignore:The saved runs")
+@pytest.mark.parametrize("changed", ["a", "d"])
+def test_the_noise_free_function_is_probed_also_away_from_the_best_point(tmp_path, changed):
+    prices, rng = {"a": 0.0, "b": 1.0, "c": 2.0, "d": 3.0}, np.random.default_rng(0)
+    problem = ho.Problem(
+        lambda v: prices[v["kind"]] + 0.01 * rng.normal(),
+        variables={"kind": ho.Choice(list(prices))},
+        noisy=True,
+        noise_free=lambda v: prices[v["kind"]],
+    )
+    noisy = Study(problem, {"s": ho.Hybrid()}, seeds=[0], max_evaluations=40)
+    assert seconds(noisy.run(directory=tmp_path)) == seconds(noisy.run(directory=tmp_path))
+    prices[changed] = -9.0
+    with pytest.warns(UserWarning, match=r"but now give \[-9"):
+        assert noisy.run(directory=tmp_path).runs[0].fun == -9
