@@ -28,7 +28,7 @@ from hybridopt.repair import SparseRepair
 from hybridopt.schedules import AdaptiveSchedule
 from hybridopt.statement import Problem
 from hybridopt.support.frozen import indented
-from hybridopt.support.notices import advise
+from hybridopt.support.notices import ADVISING, warn
 from hybridopt.support.validation import check_integer
 from hybridopt.toolkit import Component, automatic, component
 from hybridopt.unused import unused_parts
@@ -209,8 +209,9 @@ def _options(arguments: dict[str, Any]) -> Options:
 
     def at_end(result: Result) -> None:
         sizes = options.max_evaluations, options.batch_size
-        for sentence in unused_parts(result, arguments["problem"], *sizes).values():
-            advise(sentence)
+        if ADVISING.get():
+            for sentence in unused_parts(result, arguments["problem"], *sizes).values():
+                warn(sentence)
 
     names = attrs.fields_dict(Options).keys() & arguments
     options = Options(**{name: arguments[name] for name in names}, at_end=at_end)

@@ -37,6 +37,7 @@ _FORMAT = "hybridopt checkpoint"
 _VERSION = 1
 _OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
 _MARK = re.compile(rb'"format":\s*"%s"' % _FORMAT.encode())
+_LONGEST_HEADER = 2**22  # bytes; it has a digest for each of the user's modules
 _SYNC_SECONDS = 1.0
 _KEPT = "The evaluations that it already holds are kept, and the same call resumes from them."
 
@@ -166,7 +167,7 @@ class Checkpoint:
 
     def _read(self) -> None:
         self._file.seek(0)
-        opening = self._file.read(4096).removeprefix(codecs.BOM_UTF8)
+        opening = self._file.read(_LONGEST_HEADER).removeprefix(codecs.BOM_UTF8)
         if opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise self.refusal("is UTF-16 text. If it was a checkpoint, save it again as UTF-8.")
         as_written = _OPENING.startswith(opening[: len(_OPENING)])

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
-_ADVISING = contextvars.ContextVar("advising", default=True)
+ADVISING = contextvars.ContextVar("advising", default=True)
 
 
 def warn(message: str, *, once: bool = False) -> None:
@@ -23,18 +23,18 @@ def warn(message: str, *, once: bool = False) -> None:
 
 def advise(message: str) -> None:
     """Warn of how a run was set up, unless that is within `without_advice`."""
-    if _ADVISING.get():
+    if ADVISING.get():
         warn(message)
 
 
 @contextlib.contextmanager
 def without_advice() -> Iterator[None]:
     """Silence `advise` in this thread."""
-    token = _ADVISING.set(False)
+    token = ADVISING.set(False)
     try:
         yield
     finally:
-        _ADVISING.reset(token)
+        ADVISING.reset(token)
 
 
 def describe(error: BaseException) -> str:

@@ -61,7 +61,12 @@ def test_the_same_call_resumes_and_repeats_nothing(path, kept, cached):
 def test_a_file_torn_at_any_byte_resumes(path):
     whole = run(path, max_evaluations=3)
     content = path.read_bytes()
-    for end in [*range(0, len(content), 47), 1, content.index(b"\n"), len(content) - 1]:
+    for end in [
+        *range(0, len(content), len(content) // 40),
+        1,
+        content.index(b"\n"),
+        len(content) - 1,
+    ]:
         path.write_bytes(content[:end])
         assert_same(run(path, max_evaluations=3), whole)
         assert path.read_bytes().rstrip() == content.rstrip()

@@ -90,7 +90,7 @@ def test_a_checkpoint_resumes_and_refuses_other_choices(tmp_path):
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:32]))
     calls.clear()
     assert np.array_equal(solve(problem, 60, checkpoint=path).history.x, whole.history.x)
-    assert 30 < len(calls) <= 30 + 6  # The rest are probes, which cover each choice.
+    assert 30 < len(calls) <= 30 + 3 + 3 + 4  # Probes: three, and each alloy and gauge.
     longer = solve(problem, 90, checkpoint=path)
     assert np.array_equal(longer.history.x[:60], whole.history.x)
     other = {**VARIABLES, "alloy": ho.Choice(["brass", "steel", "zinc"])}
