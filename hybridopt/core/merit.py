@@ -20,6 +20,7 @@ class Merit:
         tolerances: The violation of each constraint that is forgiven.
         multipliers: With Lagrange multipliers, the distance is squared and the merit is an
             augmented Lagrangian. Without them it is an exact penalty.
+        norm: The distance is the Euclidean length of the violations for 2, and their sum for 1.
     """
 
     def __init__(
@@ -30,8 +31,10 @@ class Merit:
         *,
         tolerances: Array | float = 0.0,
         multipliers: Array | None = None,
+        norm: int = 2,
     ) -> None:
         self.weight, self._scales, self._squared = weight, scales, multipliers is not None
+        self._summed = norm == 1
         # An augmented Lagrangian is a quadratic penalty on limits that are moved inwards.
         shifts = np.zeros(len(scales))
         if multipliers is not None:
@@ -42,7 +45,8 @@ class Merit:
 
     def __call__(self, values: Array) -> Array:
         """Return the merit of each row. Lower is better, and a row with NaN gets `inf`."""
-        distances = np.hypot.reduce(self.excess(values), axis=-1, initial=0.0)
+        join = np.add if self._summed else np.hypot
+        distances = join.reduce(np.abs(self.excess(values)), axis=-1, initial=0.0)
         charges = distances**2 - self._offset if self._squared else distances
         merits = values[..., 0] + self.weight * charges
         return np.where(np.isnan(merits), np.inf, merits)
@@ -55,7 +59,8 @@ class Merit:
 
     def distance(self, values: Array) -> float:
         """Return the length of one row's `excess`."""
-        return math.hypot(*self.excess(values).tolist())
+        misses = self.excess(values).tolist()
+        return math.fsum(map(abs, misses)) if self._summed else math.hypot(*misses)
 
     def gain(self, before: Array, after: Array) -> float:
         """Return how much better one row is than another, without losing small differences."""

@@ -8,10 +8,11 @@ ROWS, SCALES = RNG.normal(size=(50, 4)), np.array([0.5, 2.0, 3.0])
 F, H, G = ROWS[:, 0], ROWS[:, 1:2], ROWS[:, 2:]
 
 
-def test_without_multipliers_it_is_the_exact_penalty():
+@pytest.mark.parametrize("norm", [1, 2])
+def test_without_multipliers_it_is_the_exact_penalty(norm):
     misses = np.maximum(np.hstack([np.abs(H), G]) - 0.1, 0) / SCALES
-    expected = F + 7 * np.linalg.norm(misses, axis=1)
-    merit = Merit(1, SCALES, 7, tolerances=0.1)
+    expected = F + 7 * np.linalg.norm(misses, norm, axis=1)
+    merit = Merit(1, SCALES, 7, tolerances=0.1, norm=norm)
     assert merit(ROWS) == pytest.approx(expected)
     assert merit.gain(ROWS[0], ROWS[1]) == pytest.approx(expected[0] - expected[1])
 

@@ -120,7 +120,7 @@ class ReducedMeritModel:
         self._own_slope, *norms = np.maximum(own, _NEGLIGIBLE * slopes)
         self._slope, self._norms = slopes[0], np.array(norms)
         weight, unmendable = _PENALTY * self._own_slope, tolerances + own[1:]
-        self._penalty = Merit(equalities, self._norms, weight, tolerances=tolerances)
+        self._penalty = Merit(equalities, self._norms, weight, tolerances=tolerances, norm=1)
         self._barrier = Merit(equalities, self._norms, tolerances=unmendable)
         # Each equality stands as two inequalities, all of them scaled to distances.
         self._owners = np.append(np.arange(len(norms)), np.arange(equalities))
