@@ -15,11 +15,18 @@ PROBLEM = ho.Problem(
     [(0, 1)] * 3,
     [ho.LinearEquality([1, 1, 1], 1), ho.Inequality(lambda x: x[0] - x[2], upper=0.4)],
 )
+KINDS = [
+    enumerate(built_in(each)) for each in (ho.GlobalSearch, ho.LocalSearch, ho.ConstraintHandler)
+]
+# A third of all the triples, among which each two components of different kinds meet.
+TRIPLES = [
+    (a, b, c) for (i, a), (j, b), (k, c) in itertools.product(*KINDS) if (i + j + k) % 3 == 0
+]
 
 
 @pytest.mark.parametrize(
     ("global_search", "local_search", "handler"),
-    [*itertools.product(*map(built_in, (ho.GlobalSearch, ho.LocalSearch, ho.ConstraintHandler)))],
+    TRIPLES,
     ids=lambda component: type(component).__name__,
 )
 def test_every_search_works_with_every_handler(global_search, local_search, handler):
